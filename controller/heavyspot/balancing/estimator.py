@@ -19,16 +19,6 @@ _LEAST_SEPARATION = 1e-4
 
 
 @dataclass(frozen=True)
-class Prior:
-    """What is believed of the influence coefficients before any run."""
-
-    influence: Vectors
-    """(points, planes)"""
-    covariance: Vectors
-    """(planes, planes), the same at every point, in the units of `noise` over mass, squared."""
-
-
-@dataclass(frozen=True)
 class Response:
     """How a rotor's readings depend on the masses fitted to it."""
 
@@ -73,26 +63,18 @@ class Response:
         return shared if self.own_sigma is None else np.sqrt(shared**2 + self.own_sigma**2 @ np.abs(row) ** 2)
 
 
-def fit_response(
-    masses: ArrayLike, readings: ArrayLike, noise: ArrayLike | None = None, prior: Prior | None = None
-) -> Response:
+def fit_response(masses: ArrayLike, readings: ArrayLike, noise: ArrayLike | None = None) -> Response:
     """Regress `readings` (runs, points) on `masses` (runs, planes), with a free intercept.
 
     `noise` is each run's variance (runs,), or the covariance between runs (runs, runs) where they
-    share an error, such as a weight that was placed a little off and left on. Without a `prior`,
-    the runs must separate the planes.
+    share an error, such as a weight that was placed a little off and left on. The runs must separate the planes.
     """
     masses = np.asarray(masses, complex)
     readings = np.asarray(readings, complex)
-    runs, planes = masses.shape
+    runs = len(masses)
     design = np.column_stack([np.ones(runs), masses])
-    if prior is None:
-        _require_separation(masses)
+    _require_separation(masses)
     design, targets = _whiten(design, readings, np.ones(runs) if noise is None else np.asarray(noise))
-    if prior is not None:
-        rows = np.column_stack([np.zeros(planes), np.eye(planes)]).astype(complex)
-        rows, believed = _whiten(rows, prior.influence.T, prior.covariance)
-        design, targets = np.vstack([design, rows]), np.vstack([targets, believed])
     orthogonal, triangle = np.linalg.qr(design)
     inverse = np.linalg.inv(triangle)
     fitted = inverse @ (orthogonal.conj().T @ targets)

@@ -55,11 +55,12 @@ class Probe(Table):
 
 
 _SpeedsRpm = Annotated[list[SpeedRpm], Field(max_length=12)]
+_LIST_OF_SPEEDS = TypeAdapter(_SpeedsRpm)
 
 
 def _speeds_or_unknown(value: Any) -> Any:
     if not isinstance(value, str):
-        return TypeAdapter(_SpeedsRpm).validate_python(value)
+        return _LIST_OF_SPEEDS.validate_python(value)
     if value.strip().lower() != "unknown":
         raise ValueError('must be a list of speeds, such as [900, 3600], or "unknown"')
     return "unknown"

@@ -6,11 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from heavyspot.arrays import Reals, Vectors
-from heavyspot.balancing.corrections import min_max
-
-
-def _least_squares(pulls: Vectors, left: Vectors) -> Vectors:
-    return np.asarray(np.linalg.lstsq(pulls, -left)[0], complex)
+from heavyspot.balancing.corrections import least_squares, min_max
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Aim:
 
         That keeps the change to what has been tried, and to the least mass.
         """
-        stacked, solve = self._stacked(1.0), min_max if self.is_min_max else _least_squares
+        stacked, solve = self._stacked(1.0), min_max if self.is_min_max else least_squares
         first = self.sets @ solve(stacked[:, 1:] @ self.sets, stacked[:, 0])
         # That stops a little short even where the effect is well known. A second pass goes nearly all the way.
         left = np.pad(self.rows @ np.append(1, first), (0, len(stacked) - len(self.rows)))
@@ -46,7 +42,7 @@ class Aim:
     def bold(self, caution: float) -> Vectors:
         """The same in least squares, with the uncertainty counted this many times."""
         stacked = self._stacked(caution)
-        return np.asarray(self.sets @ _least_squares(stacked[:, 1:] @ self.sets, stacked[:, 0]))
+        return np.asarray(self.sets @ least_squares(stacked[:, 1:] @ self.sets, stacked[:, 0]))
 
     def completed(self, fixed: dict[int, complex]) -> Vectors:
         """`best`, with these planes as given, and the others making up for that."""
@@ -86,7 +82,11 @@ class Aim:
     def _covariance(self) -> Vectors:
         return np.asarray(np.einsum("dri,drj->rij", self.errors, self.errors.conj()) / len(self.errors))
 
+    @functools.cached_property
+    def _error_root(self) -> Vectors:
+        errors = self.errors.reshape(-1, self.rows.shape[1])
+        return np.asarray(np.linalg.qr(errors, mode="r") / np.sqrt(len(self.errors)))
+
     def _stacked(self, caution: float) -> Vectors:
-        errors = np.linalg.qr(self.errors.reshape(-1, self.rows.shape[1]), mode="r") / np.sqrt(len(self.errors))
         slips = np.diag(np.hypot(np.sqrt(2) * self.slip, self.thrift) * np.linalg.norm(self.rows, axis=0))[1:]
-        return np.vstack([self.rows, caution * errors, slips])
+        return np.vstack([self.rows, caution * self._error_root, slips])

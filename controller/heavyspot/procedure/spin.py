@@ -11,7 +11,7 @@ from heavyspot.procedure.requests import CannotBalance, Reading, Steps
 from heavyspot.procedure.verdict import Judgement, judge, needed_sigma
 from heavyspot.signals.track import Track
 
-RISK = 0.02
+_RISK = 0.02
 """That a ramp ends, or passes, where the settled vibration is above the comfortable level."""
 _LONGEST_LEG, _SHORTEST_LEG = 0.3, 0.003
 """As shares of the speed."""
@@ -143,7 +143,7 @@ class Spin:
 
         ahead_rpm = np.minimum(now_rpm * (1 + np.arange(0, _LONGEST_LEG, _SHORTEST_LEG)), top_rpm)
         drawn: Reals = np.abs(fit.response(fit.draws, ahead_rpm, fit.drawn_poles)).max(axis=(2, 3))
-        least, most = np.quantile(np.maximum.accumulate(drawn, axis=1), [10 * RISK, 1 - RISK], axis=0)
+        least, most = np.quantile(np.maximum.accumulate(drawn, axis=1), [10 * _RISK, 1 - _RISK], axis=0)
         if ((fit.poles.real > now_rpm) & (fit.prior.pole_sigma[:, 0] > _LOCATED)).any():
             # A flank can mislead as to where its peak is, so the same rule holds for all that the rotor shows.
             leg = min(leg, max(max(damping, SHARP) * (comfort / np.median(drawn[:, 0]) - 1), 2 * _SHORTEST_LEG))

@@ -37,6 +37,8 @@ from heavyspot.wording import plane_label
 _LEAST_GAIN = 0.1
 """A correction must promise to take this fraction off the residual."""
 _SPARE_TRIALS = 4
+_OFF_RESONANCE = 0.8
+"""Of a critical speed. Any nearer, the shaft whirls out of a laser's focus, and a bad burn could trip it."""
 
 
 class Unified:
@@ -213,6 +215,12 @@ class Unified:
             raise CannotBalance(f"still out of tolerance after {most} {kind}")
         if self.estimate.run.speeds_rpm.max(initial=0) < 0.97 * self.corrector.working_rpm:
             raise CannotBalance("the vibration is too high for the rotor to reach its burning speed")
+        for mode in self.estimate.modes:
+            if _OFF_RESONANCE < self.corrector.working_rpm / mode.rpm < 1 / _OFF_RESONANCE:
+                raise CannotBalance(
+                    f"laser.burn_rpm is too near the critical speed at {mode.rpm:.0f} rpm: "
+                    f"lower it to {0.7 * mode.rpm:.0f} or less"
+                )
         self.changes += 1
         if as_fitted := (yield self.corrector.change(correction, trial)):
             self.corrector.amend(as_fitted)

@@ -16,6 +16,8 @@ from heavyspot.wording import plane_label
 
 _COST_OF_MOVE = 0.015
 """As a share of the residual."""
+_TIDY = 4
+"""The most weights in a plane, unless it would take more to fit its whole correction afresh."""
 _GOOD_ENOUGH = 0.4
 """Of the tolerance. Below this, a smaller residual is worth little."""
 
@@ -79,13 +81,17 @@ class Weights(Corrector):
             for index, each in layouts.items():
                 masses_g = [mass_g for _, mass_g in each.pieces] + [weight.mass_g for weight in each.off]
                 moved_g_mm[index] = math.hypot(*masses_g) * self._planes[index].radius_mm
-            # Taking a weight off is a move, but leaves one weight fewer. A plane should not end with many.
-            moves = 2 * (len(layout.pieces) + 2 * max(len(layout.carried) - 4, 0)) + 0.3 * len(layout.off)
-            return math.hypot(aim.usage(change, moved_g_mm) / scale, 0.5) + _COST_OF_MOVE * moves
+            # Taking a weight off is a move, but leaves one weight fewer.
+            moves = 2 * len(layout.pieces) + 0.3 * len(layout.off)
+            crowding = max(len(layout.carried) - tidy, 0)
+            return math.hypot(aim.usage(change, moved_g_mm) / scale, 0.5) + _COST_OF_MOVE * moves + crowding
 
         for index in np.argsort(np.abs(aim.best), kind="stable").tolist():
             wanted_g_mm = aim.completed({plane: self._change_of(each) for plane, each in chosen.items()})[index]
-            layouts = sorted(self._layouts(index, complex(wanted_g_mm)), key=cost)
+            layouts = list(self._layouts(index, complex(wanted_g_mm)))
+            afresh = max(layouts, key=lambda each: (len(each.off), len(each.pieces)))
+            tidy = max(_TIDY, len(afresh.carried))
+            layouts.sort(key=cost)
             spare_g = 0 if trial_g_mm is None else 1.2 * abs(trial_g_mm[index]) / self._planes[index].radius_mm
             # Doing nothing always fits, and must not hide that the plane is full.
             fitting = (each for each in layouts if self._fits(each, spare_g) and cost(each) < 2 * cost(layouts[0]))

@@ -47,8 +47,6 @@ class Critical:
     damping_sigma: float
     haste: float
     """The mode's settling time over the time spent in its half-power band. Zero if the readings show no lag."""
-    settled: tuple[float, ...] = ()
-    """Each channel's amplitude, if the rotor were held at this speed."""
 
     @property
     def amplification(self) -> float:
@@ -94,15 +92,15 @@ def find_criticals(sweep: Sweep) -> list[Critical]:
     freedom = 2 * (len(model.speeds) - len(modes) - 3) * model.vectors.shape[1] - len(modes)
     spreads = np.sqrt(np.abs(np.diag(np.linalg.pinv(slopes.T @ slopes))) * misfit / freedom).reshape(-1, 2)
     found = []
-    for (speed, damping), spread, shows, settled in zip(
-        np.exp(modes).reshape(-1, 2), spreads, model.shows(modes), model.settled(modes).tolist(), strict=True
+    for (speed, damping), spread, shows in zip(
+        np.exp(modes).reshape(-1, 2), spreads, model.shows(modes), strict=True
     ):
         is_crossed = slowest < speed * (1 - damping / 2) and speed * (1 + damping / 2) < 1
         if shows and is_crossed and _DAMPING_RANGE[0] < damping < _DAMPING_RANGE[1] and spread[1] < 0.35:
             rpm = float(speed * sweep.speeds_rpm.max())
             haste = model.haste(float(speed), float(damping))
             sigmas = float(rpm * spread[0]), float(damping * spread[1])
-            found.append(Critical(rpm, float(damping), *sigmas, haste, tuple(settled)))
+            found.append(Critical(rpm, float(damping), *sigmas, haste))
     return sorted(_without_echoes(found), key=lambda critical: critical.rpm)
 
 
@@ -135,7 +133,6 @@ class _Model:
         self._spanned = (self.speeds + _NODES[:, None] * half_spans)[..., None]
         largest, noise = np.abs(sweep.vectors).max(axis=0), np.median(sweep.sigma, axis=0)
         live = largest > np.maximum(3 * noise, 1e-9 * largest.max())
-        self._all_vectors = sweep.vectors
         self.vectors = sweep.vectors[:, live] / np.hypot(noise, _MODEL_ERROR * largest)[live]
 
     def misfit(self, modes: Reals) -> Reals:
@@ -153,12 +150,6 @@ class _Model:
         peaks = np.abs(shares) * np.sort(np.abs(basis[:, :count]), axis=0)[-3, :, None]
         least = np.maximum(_LEAST_PEAK_SHARE * np.abs(self.vectors).max(axis=0), _LEAST_PEAK_SIGMAS)
         return [bool(row.any()) for row in peaks > least]
-
-    def settled(self, modes: Reals) -> Reals:
-        """(modes, channels) the amplitude at each mode's own speed, with no lag."""
-        speeds = np.exp(modes[::2])[:, None]
-        basis = _terms(_poles(modes), speeds, 1 / (_poles(modes) - speeds))
-        return np.asarray(np.abs(basis @ np.linalg.lstsq(self._basis(modes), self._all_vectors)[0]))
 
     def haste(self, speed: float, damping: float) -> float:
         if self.rates is None:

@@ -15,7 +15,7 @@ from heavyspot.arrays import Reals, Vectors
 from heavyspot.procedure.estimate.runs import Block
 from heavyspot.procedure.estimate.terms import Terms, pole_of
 
-DRAWS = 128
+_DRAWS = 128
 _ITERATIONS = 10
 _DAMPING_RANGE = np.log([0.001, 0.6])
 
@@ -126,11 +126,11 @@ class Fit:
     def draws(self) -> Rotor:
         """Rotors that are all about as probable as the real one. They are the same at every call."""
         random, count = np.random.default_rng(0), len(self._scaled)
-        normal = random.standard_normal((DRAWS // 2, 2 * count + self.best.poles.size)) * self.scatter
+        normal = random.standard_normal((_DRAWS // 2, 2 * count + self.best.poles.size)) * self.scatter
         normal = np.vstack([normal, -normal])
         poles = normal[:, 2 * count :] @ np.linalg.cholesky(self._pole_covariance).T
         scaled = (normal[:, :count] + 1j * normal[:, count : 2 * count]) @ self._root.T - poles @ self._with_poles.T
-        return self._rotor(self._scaled + scaled, self.best.poles + poles.reshape(DRAWS, *self.best.poles.shape))
+        return self._rotor(self._scaled + scaled, self.best.poles + poles.reshape(_DRAWS, *self.best.poles.shape))
 
     def loads(self, rotor: Rotor) -> Vectors:
         """(blocks, 1 + planes) one, for the unbalance that the part came with, and what the tool really added."""
