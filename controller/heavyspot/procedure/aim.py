@@ -26,6 +26,8 @@ class Aim:
     is_min_max: bool = False
     thrift: float = 0.0
     """The share of each plane's effect that counts against it, for the sake of modes that are not known yet."""
+    passable: Reals | float = 0.0
+    """While modes are still unseen, each row need only be low enough for the rotor to pass it."""
 
     @functools.cached_property
     def best(self) -> Vectors:
@@ -54,6 +56,11 @@ class Aim:
 
     def left(self, change: Vectors) -> Reals:
         return np.asarray(np.abs(self.rows @ np.append(1, change)))
+
+    def least_share(self, change: Vectors) -> float:
+        """Of this change, to make every row passable."""
+        shares = np.linspace(0.25, 1, 16)
+        return next((share for share in shares if (self.left(share * change) <= self.passable).all()), 1.0)
 
     def taken_as_sure(self) -> "Aim":
         """With the same `best`, which is then taken to do just what is expected."""

@@ -55,6 +55,8 @@ class Burns(Corrector):
         """The most that the next shots may remove, over the nominal."""
         self._rates: dict[Weight, float] = {}
         self._rounds = 0
+        self._expected = 1.0
+        """Guessed coefficients follow a weak laser down. They are now at most this share of the first guess."""
 
     @property
     def least_trial_g_mm(self) -> float:
@@ -94,7 +96,9 @@ class Burns(Corrector):
         """Metal cannot be put back, so a burn stops short by the uncertainty of its effect."""
         doubt = aim.doubt(aim.best)
         if not self.is_calibrated:
-            return self.plan(aim.best / (1 + _HELD_BACK + min(doubt, 0.3)))
+            return self.plan(
+                aim.best * min(aim.least_share(aim.best), 1 / (1 + _HELD_BACK + doubt) if doubt < 0.2 else 0.3)
+            )
         needed = aim.bold(0) * aim.strength
         # No plane can pass with more unbalance than the whole rotor may keep.
         excess = np.maximum(np.abs(needed) - np.abs(needed).max() / aim.left(0 * needed).max(), 0)
@@ -114,9 +118,10 @@ class Burns(Corrector):
         shots = -sum(burn.mass_g for burn in pieces) / self._shot_g
         sigma = math.hypot(sigma, _SCATTER * abs(strength) / math.sqrt(max(shots, 1)))
         (least, most), highest = self._laser.removal_range, math.hypot(abs(strength), astray) + 3 * sigma
-        if highest < _FADE * least * (1 if self.is_calibrated else least):
-            raise laser_has_no_effect(abs(strength))
+        if highest * self._expected < _FADE * least * (1 if self.is_calibrated else least):
+            raise laser_has_no_effect(abs(strength) * self._expected)
         if not self.is_calibrated:
+            self._expected = min(self._expected * highest, 1)
             return
         off_deg = abs(math.degrees(cmath.phase(strength))) - math.degrees(4 * sigma / max(abs(strength), sigma))
         # Such as in the other plane, when two probes have been swapped.

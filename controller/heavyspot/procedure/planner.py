@@ -93,7 +93,8 @@ class Planner:
             unknown = sorted(self._unknown_planes(is_target), key=lambda plane: counts[plane])
             is_due = unknown and counts[unknown[0]] < (rounds + uncured.any()) * method.trials_per_plane
             return self.individual(unknown[0], earlier) if is_due else None
-        if not uncured.any():
+        # Metal that a trial takes is lost, while a partial correction teaches as much.
+        if not uncured.any() or (not estimate.corrector.is_reversible and self.aim.gain(self.aim.best) > _KNOWN):
             return None
         if method.is_modal:
             return self._modal(self.aim.sets, earlier)
@@ -188,7 +189,9 @@ class Planner:
                 permissible_g_mm(recipe) if recipe.tolerance.holds_unbalance else level / pulls[self._target]
             )
         elif is_tried[self._target] and self._estimate.is_flexible:
-            size_g_mm = _ROUGH * max(level, 2 * self._limit) / pulls[self._target]
+            size_g_mm = (
+                (_ROUGH if corrector.is_reversible else 0.2) * max(level, 2 * self._limit) / pulls[self._target]
+            )
         else:
             size_g_mm = self._first_size_g_mm(pulls[self._target]) * corrector.trial_share
             size_g_mm *= (_GROWTH if corrector.is_reversible else np.sqrt(_GROWTH)) ** repeats
@@ -219,7 +222,11 @@ class Planner:
             return statistics.geometric_mean(trial_by_tolerance_g_mm(permissible_g_mm(recipe), len(recipe.plane)))
         if self._estimate.is_flexible and recipe.speeds.slow_roll_rpm:
             # Probes on the shaft show the mode's eccentricity, so the vague prior is about right.
-            return float(3 * max(self._levels[self._target], 2 * self._limit) / most_pull)
+            return float(
+                (3 if self._estimate.corrector.is_reversible else 1)
+                * max(self._levels[self._target], 2 * self._limit)
+                / most_pull
+            )
         return trial_by_force_g_mm(recipe.rotor_mass_kg, min(self.target_rpm, self._estimate.run.speeds_rpm.max()))
 
     def _speeds_that_matter(self) -> Reals:
@@ -255,6 +262,9 @@ class Planner:
             errors = np.pad(errors, ((0, 0), (0, planes), (0, 0)))
         elif rows[:, 1:].any():
             sets = sets[:, significance_factors(rows[:, 1:], method.min_significance) >= method.min_significance]
-        thrift = 0.06 * (estimate.is_flexible and not estimate.run.is_whole)
+        is_blocked = estimate.is_flexible and not estimate.run.is_whole
+        thrift, passable = 0.06 * is_blocked, np.zeros(len(rows))
+        if is_blocked:
+            passable[: weights.size] = (0.9 * self._comfort * weights / self._is_seen[:, None].clip(1e-9)).ravel()
         strength = 1 + estimate.fit.best.strength
-        return Aim(rows, errors, corrector.error, sets, strength, method.correction == "min-max", thrift)
+        return Aim(rows, errors, corrector.error, sets, strength, method.correction == "min-max", thrift, passable)

@@ -109,7 +109,10 @@ class Unified:
             self.before_trial = self.estimate.run
         may_stay = recipe.method.leave_trials_on and recipe.method.trials_per_plane == 1
         is_worth_a_trim = (
-            may_stay and self.estimate.is_flexible and planner.aim.gain(planner.aim.best) > _LEAST_GAIN
+            may_stay
+            and corrector.is_reversible
+            and self.estimate.is_flexible
+            and planner.aim.gain(planner.aim.best) > _LEAST_GAIN
         )
         trim = corrector.plan_correction(planner.aim, trial.g_mm) if is_worth_a_trim else ()
         yield from self.change(trim, corrector.plan(trial.g_mm, beside=trim))
