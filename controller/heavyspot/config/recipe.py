@@ -13,7 +13,9 @@ from heavyspot.balancing.precession import forward_weights
 from heavyspot.balancing.units import VibrationUnit, derivative_order
 from heavyspot.balancing.vector_text import parse_vector
 from heavyspot.balancing.vectors import polar
-from heavyspot.config.method import Compensation, LaserProcess, Method, SpeedRpm, StoredCoefficients
+from heavyspot.config.drill import DrillProcess
+from heavyspot.config.laser import LaserProcess
+from heavyspot.config.method import Compensation, Method, SpeedRpm, StoredCoefficients
 from heavyspot.rotor.description import RotorDescription
 from heavyspot.rotor.response import mode_shapes
 from heavyspot.schema import Document, Name, Number, Positive, Table, Whole, require_unique
@@ -39,6 +41,9 @@ class Plane(Table):
 
     def hole_deg(self, hole: int) -> float:
         return (self.first_hole_deg + 360 * hole / self.holes) % 360
+
+    def nearest_hole(self, angle_deg: float) -> int:
+        return round((angle_deg - self.first_hole_deg) * self.holes / 360) % self.holes
 
     @property
     def holes_deg(self) -> list[float]:
@@ -150,6 +155,7 @@ class Recipe(Document):
     method: Method = Method()
     compensation: Compensation = Compensation()
     laser: LaserProcess | None = None
+    drill: DrillProcess | None = None
     model: RotorDescription | None = None
     coefficients: Annotated[list[StoredCoefficients], Field(max_length=12)] = []
 

@@ -16,7 +16,7 @@ from heavyspot.drivers.roles import Acquisition, Operator
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.procedures import Procedure, procedure_for
-from heavyspot.procedure.requests import Store, Verdict
+from heavyspot.procedure.requests import Outset, Store, Verdict
 from heavyspot.records.ledger.ledger import Ledger
 from heavyspot.records.raw_folder import RawFolder
 from heavyspot.records.raw_runs import RawRuns
@@ -88,7 +88,9 @@ class Controller:
         self.events.publish("state", state="starting", serial=serial, recipe=recipe.name)
         try:
             known = self.ledger.part_type(*type_key(self._stand, recipe)).known() if recipe.method.learn else ()
-            part = self.ledger.begin_part(serial, recipe, purpose, known, self.magazine.empty_bins())
+            tool, holes = self.ledger.tool_memory(self._stand.tool.correction), self.ledger.holes_in(serial, recipe)
+            outset = Outset(known, tuple(self.magazine.empty_bins()), tool, holes)
+            part = self.ledger.begin_part(serial, recipe, purpose, outset)
         except MachineFault as fault:
             self.events.alarm(fault, serial)
             self.events.publish("state", state="aborted", serial=serial)

@@ -17,11 +17,12 @@ from heavyspot.procedure.procedures import Procedure
 from heavyspot.procedure.replay import Answer, replay
 from heavyspot.procedure.requests import (
     BackedOff,
-    Burn,
+    Correction,
     Dwell,
     Ramp,
     Reading,
     Refit,
+    Remember,
     Request,
     Show,
     Step,
@@ -60,9 +61,9 @@ class Cycle:
         self._announce(Step(1, "make the stand ready"))
         with self._actions.doing("home"):
             self._supervisor.prepare()
-        known, empty_bins_g = self._ledger.outset(self._part)
-        self._setup.learn(known)
-        begin = partial(make_procedure, self._recipe, self._correcting.means(empty_bins_g), known)
+        outset = self._ledger.outset(self._part)
+        self._setup.learn(outset.known)
+        begin = partial(make_procedure, self._recipe, self._correcting.means(outset), outset.known)
         try:
             procedure, request = (
                 self._catch_up(begin) if is_resumed else self._supervisor.meanwhile(partial(replay, begin, []))
@@ -97,8 +98,8 @@ class Cycle:
             return self._note_track(track)
         if isinstance(request, Stop):
             return self._note_track(self._supervisor.stop_and_track())
-        if isinstance(request, Refit | Burn):
-            if isinstance(request, Burn) or request.remove or request.place:
+        if isinstance(request, Correction):
+            if not isinstance(request, Refit) or request.remove or request.place:
                 self._spectra.rotor_changed()
             return self._correcting.carry_out(request, self._recipe, self._supervisor, self._actions)
         if isinstance(request, Step):
@@ -107,6 +108,10 @@ class Cycle:
             for reading in request.readings:
                 self._ledger.add_reading(self._part, self._spins, reading)
                 self._publish(reading, "balance")
+        elif isinstance(request, Remember):
+            self._ledger.remember_tool(self._correcting.kind, request.tool)
+            if request.warning:
+                self._events.alarm(request.warning, self._serial)
         elif isinstance(request, Store):
             self.lesson = request
             self._setup.learn(request.coefficients)

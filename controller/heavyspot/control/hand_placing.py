@@ -10,7 +10,7 @@ from heavyspot.control.correcting import Correcting, described
 from heavyspot.control.supervisor import Supervisor
 from heavyspot.drivers.roles import Wait
 from heavyspot.errors import InputError
-from heavyspot.procedure.requests import Burn, Refit, Weight
+from heavyspot.procedure.requests import Correction, Outset, Refit, Weight
 from heavyspot.procedure.weights import Stock
 from heavyspot.wording import plane_label
 
@@ -43,7 +43,7 @@ def _site(plane: Plane, weight: Weight) -> str:
 
 
 class HandPlacing(Correcting):
-    def means(self, empty_bins_g: list[float]) -> Stock:
+    def means(self, outset: Outset) -> Stock:
         assert self._stand.placer is not None
         return Stock(self._stand.placer.bins_g, self._stand.placer.accuracy)
 
@@ -54,7 +54,7 @@ class HandPlacing(Correcting):
                 self._operator.ask("Close the guard, then press Enter: the rotor will start.", supervisor.poll)
 
     def carry_out(
-        self, request: Refit | Burn, recipe: Recipe, supervisor: Supervisor, actions: Actions
+        self, request: Correction, recipe: Recipe, supervisor: Supervisor, actions: Actions
     ) -> tuple[Weight, ...]:
         assert isinstance(request, Refit)
         supervisor.stop()

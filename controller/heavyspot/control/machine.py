@@ -8,7 +8,8 @@ from functools import partial
 
 from heavyspot.config.recipe import Recipe
 from heavyspot.config.stand import Stand
-from heavyspot.control.correcting import Burning, Correcting, Placing
+from heavyspot.control.burning import Burning
+from heavyspot.control.correcting import Correcting, Placing
 from heavyspot.control.events import Events
 from heavyspot.control.hand_placing import HandPlacing
 from heavyspot.control.idle_drive import IdleDrive

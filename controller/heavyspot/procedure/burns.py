@@ -13,7 +13,7 @@ from heavyspot.config.recipe import Recipe
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.aim import Aim
 from heavyspot.procedure.corrector import Corrector, Effect
-from heavyspot.procedure.requests import Burn, CannotBalance, Interrupted, Weight, laser_has_no_effect
+from heavyspot.procedure.requests import Burn, CannotBalance, Coefficients, Interrupted, Weight, laser_has_no_effect
 from heavyspot.wording import plane_label
 
 _SCATTER = 0.1
@@ -37,11 +37,11 @@ class Burns(Corrector):
     is_reversible = False
     error = 0.08
 
-    def __init__(self, recipe: Recipe, beam: Beam) -> None:
+    def __init__(self, recipe: Recipe, beam: Beam, known: tuple[Coefficients, ...]) -> None:
         super().__init__(recipe.plane)
         assert recipe.laser is not None
         self._laser = laser = recipe.laser
-        self.is_calibrated = recipe.is_rigid and bool(recipe.coefficients)
+        self.is_calibrated = recipe.is_rigid and bool(known or recipe.coefficients)
         self.working_rpm, self.trial_share = laser.burn_rpm, 1 / laser.removal_range[1]
         self._calibration_error = 3 * max((stored.spread for stored in recipe.coefficients), default=0)
         self._shot_g = laser.removal_mg / 1000

@@ -11,7 +11,7 @@ from heavyspot.arrays import Vectors
 from heavyspot.balancing.vectors import polar
 from heavyspot.config.recipe import Plane
 from heavyspot.procedure.aim import Aim
-from heavyspot.procedure.requests import Burn, Interrupted, Refit, Weight
+from heavyspot.procedure.requests import Correction, Interrupted, Remember, Weight
 
 
 class Effect(NamedTuple):
@@ -97,5 +97,9 @@ class Corrector(ABC):
     def review(self, pieces: tuple[Weight, ...], effect: Effect) -> None:  # noqa: B027
         """Raises if what these pieces did shows a fault of the tool."""
 
+    def lesson(self) -> Remember | None:
+        """What this part has taught of the tool."""
+        return None
+
     @abstractmethod
-    def change(self, correction: tuple[Weight, ...], trial: tuple[Weight, ...]) -> Refit | Burn: ...
+    def change(self, correction: tuple[Weight, ...], trial: tuple[Weight, ...]) -> Correction: ...

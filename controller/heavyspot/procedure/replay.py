@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from heavyspot.procedure.requests import (
     BackedOff,
     Burn,
+    Correction,
     Dwell,
     Interrupted,
     Ramp,
@@ -78,18 +79,20 @@ def _replay_stretch(procedure: Steps[Verdict], request: Request, stretch: Stretc
                 raise _Diverged
             if isinstance(answer, Reading) and isinstance(request, Dwell) and not answer.is_near(request.speed_rpm):
                 raise _Diverged
-        elif isinstance(request, Refit | Burn) and (answer := _take(request, changes)) is None:
+        elif isinstance(request, Correction) and (answer := _take(request, changes)) is None:
             break
         request = procedure.send(answer)
     if changes:
         raise _Diverged
 
 
-def _take(request: Refit | Burn, changes: deque[Change]) -> tuple[Weight, ...] | None:
+def _take(request: Correction, changes: deque[Change]) -> tuple[Weight, ...] | None:
     """Take this request's changes off the record, and return any that differ from it. None if some are missing."""
-    wanted = [(weight, False) for weight in (request.spots if isinstance(request, Burn) else request.place)]
     if isinstance(request, Refit):
-        wanted = [(weight, True) for weight in request.remove] + wanted
+        wanted = [(weight, True) for weight in request.remove] + [(weight, False) for weight in request.place]
+    else:
+        pieces = request.spots if isinstance(request, Burn) else [hole.piece for hole in request.holes]
+        wanted = [(piece, False) for piece in pieces]
     others = []
     for weight, is_removal in wanted:
         done_g = 0.0

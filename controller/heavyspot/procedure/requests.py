@@ -117,6 +117,32 @@ class Burn:
 
 
 @dataclass(frozen=True)
+class Hole:
+    piece: Weight
+    """Its mass is negative: the metal that a perfect hole of this depth takes."""
+    depth_mm: float
+    """Of the tip, from where it first touches."""
+    centre_mm: float
+    """The radius of that metal's centre of mass."""
+
+
+@dataclass(frozen=True)
+class Drill:
+    """Stop the rotor, and drill these holes in turn. No hole is ever entered twice."""
+
+    holes: tuple[Hole, ...]
+
+
+@dataclass(frozen=True)
+class Remember:
+    """What the stand now knows of its tool, in plain types, for the next part's `Outset`."""
+
+    tool: dict[str, Any]
+    warning: MachineFault | None = field(default=None, compare=False)
+    """For the stand's keeper. It stops nothing."""
+
+
+@dataclass(frozen=True)
 class Step:
     """Tells those who watch where the procedure is. `number` is Darlow's."""
 
@@ -143,6 +169,17 @@ class Coefficients:
     """(probes, planes)"""
     covariance: Vectors
     """(planes, planes)"""
+
+
+@dataclass(frozen=True)
+class Outset:
+    """What the stand knew as a part began. It is on record, so that a resumed part begins from the same."""
+
+    known: tuple[Coefficients, ...] = ()
+    empty_bins_g: tuple[float, ...] = ()
+    tool: dict[str, Any] = field(default_factory=dict)
+    earlier: tuple[Weight, ...] = ()
+    """The holes that earlier records of this serial have."""
 
 
 @dataclass(frozen=True)
@@ -204,6 +241,7 @@ def laser_has_no_effect(share: float) -> MachineFault:
     )
 
 
-Request = Dwell | Ramp | Stop | Refit | Burn | Step | Show | Store | Ask
+Correction = Refit | Burn | Drill
+Request = Dwell | Ramp | Stop | Correction | Step | Show | Store | Remember | Ask
 Result = TypeVar("Result")
 Steps = Generator[Request, Any, Result]

@@ -176,6 +176,8 @@ class Unified:
         yield from self.spin.slow_to(0)
         estimate, corrector = self.estimate, self.corrector
         verdict = outcome.verdict_on(estimate, self.judgement, failure, self.spin.warning)
+        if lesson := corrector.lesson():
+            yield lesson
         if failure is None:
             if corrector.is_reversible and corrector.fitted:
                 yield Step(10, "store the coefficients")

@@ -12,8 +12,8 @@ import numpy as np
 from heavyspot.arrays import Vectors
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError
-from heavyspot.procedure.burns import Beam
 from heavyspot.procedure.limits import COVERAGE
+from heavyspot.procedure.procedures import Means
 from heavyspot.procedure.requests import CannotBalance, Coefficients, Step, Steps, Verdict
 from heavyspot.procedure.weights import Stock
 from heavyspot.proving.known_weights import KnownWeights
@@ -100,7 +100,7 @@ class Proof:
             raise InputError(f"{where}: {failure}") from None
         return cls(umar_g_mm, urr_percent, recalibrates)
 
-    def procedure(self, recipe: Recipe, means: Stock | Beam, known: tuple[Coefficients, ...]) -> Steps[Verdict]:
+    def procedure(self, recipe: Recipe, means: Means, known: tuple[Coefficients, ...]) -> Steps[Verdict]:
         meter = Meter(recipe, means, known)
         report: dict[str, Any] = {"method": list(METHOD), "differences": list(DIFFERENCES)}
         faults = []

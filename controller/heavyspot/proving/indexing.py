@@ -9,8 +9,8 @@ import numpy as np
 from heavyspot.balancing.vectors import format_vector, polar
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError
-from heavyspot.procedure.burns import Beam
 from heavyspot.procedure.limits import COVERAGE
+from heavyspot.procedure.procedures import Means
 from heavyspot.procedure.requests import Ask, CannotBalance, Coefficients, Step, Steps, Verdict
 from heavyspot.procedure.weights import Stock
 from heavyspot.proving.meter import Indication, Meter, allowance_g_mm, plain_vector, require_rigid
@@ -41,7 +41,7 @@ class Indexing:
             raise InputError("--turn-sigma must be from 0 to 10 degrees")
         return self
 
-    def procedure(self, recipe: Recipe, means: Stock | Beam, known: tuple[Coefficients, ...]) -> Steps[Verdict]:
+    def procedure(self, recipe: Recipe, means: Means, known: tuple[Coefficients, ...]) -> Steps[Verdict]:
         meter = Meter(recipe, means, known if isinstance(means, Stock) else ())
         way = "" if self.turn_deg == 180 else " against the direction of rotation"
         back, is_turned = Ask("turn the part back to where it first was on its tooling"), False

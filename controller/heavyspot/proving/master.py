@@ -16,10 +16,9 @@ from heavyspot.balancing.vector_text import parse_vector
 from heavyspot.balancing.vectors import angle_deg, polar
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError
-from heavyspot.procedure.burns import Beam
 from heavyspot.procedure.limits import COVERAGE
+from heavyspot.procedure.procedures import Means
 from heavyspot.procedure.requests import CannotBalance, Coefficients, Reading, Step, Steps, Verdict
-from heavyspot.procedure.weights import Stock
 from heavyspot.proving.meter import Meter
 
 _BELOW_CRITICAL = 0.7
@@ -110,7 +109,7 @@ class MasterCheck:
     reference: Reference | None
     limits: DriftLimits
 
-    def procedure(self, recipe: Recipe, means: Stock | Beam, _known: tuple[Coefficients, ...]) -> Steps[Verdict]:
+    def procedure(self, recipe: Recipe, means: Means, _known: tuple[Coefficients, ...]) -> Steps[Verdict]:
         meter, points = Meter(recipe, means), []
         try:
             for index, speed_rpm in enumerate(self.speeds_rpm):

@@ -11,10 +11,10 @@ from heavyspot.balancing.trial_weights import trial_by_force_g_mm
 from heavyspot.balancing.vectors import angle_deg, format_vector
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError
-from heavyspot.procedure.burns import Beam
 from heavyspot.procedure.estimate.beliefs import at_speed, from_recipe
 from heavyspot.procedure.gauge import Gauge, mean_of
 from heavyspot.procedure.limits import permissible_g_mm
+from heavyspot.procedure.procedures import Means
 from heavyspot.procedure.requests import CannotBalance, Coefficients, Reading, Step, Steps
 from heavyspot.procedure.verdict import needed_sigma
 from heavyspot.procedure.weights import Stock
@@ -54,7 +54,7 @@ def plain_vector(name: str, g_mm: complex) -> dict[str, float]:
 class Meter:
     """It reads as production does: the same dwell, and the same coefficients unless it is calibrated afresh."""
 
-    def __init__(self, recipe: Recipe, means: Stock | Beam, known: tuple[Coefficients, ...] = ()) -> None:
+    def __init__(self, recipe: Recipe, means: Means, known: tuple[Coefficients, ...] = ()) -> None:
         self.recipe = recipe
         self.weights = KnownWeights(recipe.plane, means if isinstance(means, Stock) else Stock((), 0.0))
         self._gauge, self._top_rpm = Gauge(recipe), recipe.speeds.top_rpm

@@ -1,12 +1,13 @@
 """Coefficients and learned types as JSON, and back."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from heavyspot.arrays import Vectors
 from heavyspot.procedure.learning import LearnedMode, PartType
-from heavyspot.procedure.requests import Coefficients
+from heavyspot.procedure.requests import Coefficients, Outset, Weight
 
 
 def plain_coefficients(modes: tuple[Coefficients, ...]) -> list[dict[str, Any]]:
@@ -26,6 +27,15 @@ def coefficients_from(plain: list[dict[str, Any]]) -> tuple[Coefficients, ...]:
         Coefficients(mode["speed_rpm"], mode["damping"], _vectors(mode["influence"]), _vectors(mode["covariance"]))
         for mode in plain
     )
+
+
+def plain_outset(outset: Outset) -> dict[str, Any]:
+    return vars(outset) | {"known": plain_coefficients(outset.known), "earlier": list(map(astuple, outset.earlier))}
+
+
+def outset_from(plain: dict[str, Any]) -> Outset:
+    earlier = tuple(Weight(*each) for each in plain.get("earlier", ()))
+    return Outset(coefficients_from(plain["known"]), tuple(plain["empty_bins_g"]), plain.get("tool", {}), earlier)
 
 
 def plain_type(learned: PartType) -> dict[str, Any]:

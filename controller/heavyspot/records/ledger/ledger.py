@@ -18,9 +18,9 @@ from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError, MachineFault
 from heavyspot.procedure.learning import PartType
 from heavyspot.procedure.replay import Answer, Stretch
-from heavyspot.procedure.requests import Coefficients, Reading, Verdict
+from heavyspot.procedure.requests import Coefficients, Outset, Reading, Verdict, Weight
 from heavyspot.records.ledger.backup import back_up
-from heavyspot.records.ledger.codec import coefficients_from, plain_coefficients, plain_type, type_from
+from heavyspot.records.ledger.codec import outset_from, plain_coefficients, plain_outset, plain_type, type_from
 from heavyspot.records.ledger.damage import damage_warning, set_aside_if_damaged
 from heavyspot.records.ledger.records import read_recipe, read_record, read_stretches
 from heavyspot.records.ledger.schema import MIGRATIONS, checked_format, migrate
@@ -76,12 +76,7 @@ class Ledger:
         return None if self.last_part() else damage_warning(self.path, self._damage)
 
     def begin_part(
-        self,
-        serial: str,
-        recipe: Recipe,
-        purpose: str = "balance",
-        known: tuple[Coefficients, ...] = (),
-        empty_bins_g: Sequence[float] = (),
+        self, serial: str, recipe: Recipe, purpose: str = "balance", outset: Outset | None = None
     ) -> int:
         content = recipe.model_dump_json(exclude_defaults=True)
         digest = hashlib.sha256(content.encode()).hexdigest()
@@ -92,7 +87,7 @@ class Ledger:
             serial,
             time.time(),
             purpose,
-            json.dumps({"known": plain_coefficients(known), "empty_bins_g": empty_bins_g}),
+            json.dumps(plain_outset(outset or Outset())),
             digest,
         )
 
@@ -176,12 +171,27 @@ class Ledger:
     def stretches(self, part: int) -> list[Stretch]:
         return read_stretches(self._connection, part)
 
-    def outset(self, part: int) -> tuple[tuple[Coefficients, ...], list[float]]:
-        """What was known of the part's type as it began, and which bins were empty."""
-        outset = json.loads(
-            self._connection.execute("SELECT outset FROM parts WHERE id = ?", (part,)).fetchone()[0]
+    def outset(self, part: int) -> Outset:
+        query = "SELECT outset FROM parts WHERE id = ?"
+        return outset_from(json.loads(self._connection.execute(query, (part,)).fetchone()[0]))
+
+    def holes_in(self, serial: str, recipe: Recipe) -> tuple[Weight, ...]:
+        """Those that may have been drilled in this serial, in planes of this recipe's names."""
+        query = "SELECT detail FROM actions JOIN parts ON parts.id = part WHERE serial = ? AND kind = 'drill'"
+        holes = [json.loads(detail) for (detail,) in self._connection.execute(query, (serial,))]
+        return tuple(
+            Weight(0, index, plane.nearest_hole(hole["angle_deg"]), -hole["mass_g"])
+            for index, plane in enumerate(recipe.plane)
+            for hole in holes
+            if hole["plane"] == plane.name and hole["mass_g"]
         )
-        return coefficients_from(outset["known"]), outset["empty_bins_g"]
+
+    def tool_memory(self, kind: str) -> dict[str, Any]:
+        row = self._connection.execute("SELECT learned FROM tools WHERE kind = ?", (kind,)).fetchone()
+        return dict(json.loads(row[0])) if row else {}
+
+    def remember_tool(self, kind: str, learned: dict[str, Any]) -> None:
+        self._write("INSERT OR REPLACE INTO tools VALUES (?, ?)", kind, json.dumps(learned))
 
     def can_resume(self, part: int) -> bool:
         query = "SELECT purpose = 'balance' AND outset IS NOT NULL FROM parts WHERE id = ?"

@@ -79,8 +79,8 @@ def read_stretches(connection: sqlite3.Connection, part: int) -> list[Stretch]:
         if kind == "resume":
             starts.append(detail["after_readings"])
             changes.append([])
-        elif kind in ("place", "remove", "burn"):
-            mass_g = -detail["mass_g"] if kind == "burn" else detail["mass_g"]
+        elif kind in ("place", "remove", "burn", "drill"):
+            mass_g = -detail["mass_g"] if kind in ("burn", "drill") else detail["mass_g"]
             weight = Weight(detail["weight"], planes.index(detail["plane"]), detail["hole"] - 1, mass_g)
             asked = None
             if "asked_g" in detail:

@@ -78,6 +78,9 @@ MIGRATIONS = (
     ALTER TABLE readings ADD COLUMN track BLOB;
     ALTER TABLE readings ADD COLUMN is_estimate INTEGER NOT NULL DEFAULT 0;
     """,
+    """
+    CREATE TABLE tools (kind TEXT PRIMARY KEY, learned TEXT NOT NULL);
+    """,
 )
 
 
