@@ -105,7 +105,7 @@ def errors(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
 def warnings(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
     """Of files that have no `errors`."""
     for place, true, file, told in _pairs(spec, stand, recipe):
-        if place[-1] == "angle_deg":
+        if place[-1] in ("angle_deg", "first_hole_deg"):
             differs = abs((true - told + 180) % 360 - 180) > 1
         else:
             differs = not math.isclose(true, told, rel_tol=_ROUNDING if isinstance(true, float) else 0)
@@ -134,6 +134,8 @@ def _pairs(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[tuple[Place,
         own = spec.plane[index]
         for key in ("radius_mm",) if stand.laser else ("radius_mm", "holes", "weights_per_hole"):
             yield ("plane", index, key), getattr(own, key), "recipe", getattr(plane, key)
+        if own.first_hole_deg is not None and not stand.laser:
+            yield ("plane", index, "first_hole_deg"), own.first_hole_deg, "recipe", plane.first_hole_deg
     inputs = [probe.input for probe in spec.probe]
     for probe in recipe.probe:
         channel = stand.channel[stand.channel_index(probe.name) or 0]

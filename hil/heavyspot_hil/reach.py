@@ -53,7 +53,7 @@ def reach(rig: Rig, stand: Stand, recipe: Recipe) -> Reach:
     free = _best(effects, start, [np.array([1, 1j, -1, -1j])] * len(planes))[0]
     if free > 1:
         return Reach("planes", free)
-    means = [_means(own, told, stand, recipe) for own, told in zip(planes, recipe.plane, strict=True)]
+    means = [_means(rig, own, told, stand, recipe) for own, told in zip(planes, recipe.plane, strict=True)]
     share, masses_g = _best(effects, start, [each.pulls for each in means], means)
     if share > 1 or stand.laser:
         return Reach("capacity" if share > 1 else None, share)
@@ -86,9 +86,11 @@ def _demands(rig: Rig, planes: list[PlaneSpec]) -> tuple[Vectors, Vectors]:
     return table[:, :-1], table[:, -1]
 
 
-def _means(own: PlaneSpec, told: Plane, stand: Stand, recipe: Recipe) -> _Means:
-    holes = told.holes if stand.laser else own.holes
-    angles_deg = np.array([angle for hole in range(holes) if not told.forbids(angle := 360 * hole / holes)])
+def _means(rig: Rig, own: PlaneSpec, told: Plane, stand: Stand, recipe: Recipe) -> _Means:
+    holes_deg = rig.head.first_hole_deg[own.z_mm] + np.linspace(0, 360, own.holes, endpoint=False)
+    angles_deg = np.array(
+        [angle for angle in (told.holes_deg if stand.laser else holes_deg) if not told.forbids(angle)]
+    )
     pulls = own.radius_mm * np.exp(-1j * np.radians(angles_deg))
     most_g = told.max_mass_g or np.inf
     if recipe.laser:

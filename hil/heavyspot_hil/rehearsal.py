@@ -67,17 +67,13 @@ def rehearse(
             "the rig does not know this make. Its drive obeys your table, so it cannot show the table to be right"
         )
         warnings.append(located(path, ("drive", "registers"), cause))
-    if not stand.laser and any(plane.first_hole_deg for plane in recipe.plane):
-        warnings.append(
-            f"{recipe.name}: the rig's first hole is always at the mark, so first_hole_deg is taken as 0"
-        )
-        planes = [plane.model_copy(update={"first_hole_deg": 0.0}) for plane in recipe.plane]
-        recipe = recipe.model_copy(update={"plane": planes})
+    for plane in recipe.plane:
+        real = rig.spec.plane[mismatches.plane_index(rig.spec, plane) or 0]
+        if real.first_hole_deg is None:
+            rig.head.first_hole_deg[real.z_mm] = plane.first_hole_deg
     divider = 1.0 if stand.adc.driver == own.stand.adc.driver else DIVIDER
     wire(rig, stand, divider=divider, is_drive_set_up=hardware.is_drive_set_up)
-    setup = dataclasses.replace(
-        own, stand=stand, recipes=own.recipes | {recipe.name: recipe}, database=Path(DATABASE), path=None
-    )
+    setup = dataclasses.replace(own, stand=stand, database=Path(DATABASE), path=None)
     return Rehearsal(example, rig, setup, tables, recipe, [f"Warning: {warning}" for warning in warnings])
 
 

@@ -64,6 +64,8 @@ class PlaneSpec(Table):
     z_mm: Number
     radius_mm: Positive
     holes: Annotated[Whole, Field(ge=0, le=360)] = 0
+    first_hole_deg: Number | None = None
+    """A rehearsal takes the recipe's, unless this is given."""
     weights_per_hole: Annotated[Whole, Field(ge=0, le=20)] = 0
     budget_mg: NonNegative = 0.0
     forbidden_deg: Annotated[list[tuple[Number, Number]], Field(max_length=36)] = []

@@ -24,6 +24,7 @@ class Head:
         self.is_empty = self.drops_next = False
         self.sizes_g: tuple[float, ...] = ()
         """What the bins hold, if that is not the rig file's even steps."""
+        self.first_hole_deg = {plane.z_mm: plane.first_hole_deg or 0.0 for plane in planes}
         self.meet_new_part(np.random.default_rng(0))
 
     def meet_new_part(self, random: np.random.Generator) -> None:
@@ -60,7 +61,8 @@ class Head:
             return False
         mass_g = nominal_g * (1 + self._spec.mass_error * self._random.normal())
         pitch_deg = (-360 if self._spec.mirrored else 360) / plane.holes
-        angle_deg = hole * pitch_deg + self._spec.angle_error_deg * self._random.normal()
+        hole_deg = self.first_hole_deg[plane.z_mm] + hole * pitch_deg
+        angle_deg = hole_deg + self._spec.angle_error_deg * self._random.normal()
         stack.append(Unbalance(plane.z_mm, mass_g * plane.radius_mm, angle_deg % 360))
         self.log.append(("place", plane.z_mm, hole, round(nominal_g / self._spec.step_g)))
         self._on_change(stack[-1])
@@ -86,7 +88,7 @@ class Head:
 
     def _hole_at(self, position: Position) -> tuple[PlaneSpec, int] | None:
         for plane in self._planes:
-            pitches = position[1] * plane.holes / 360
+            pitches = (position[1] - self.first_hole_deg[plane.z_mm]) * plane.holes / 360
             if abs(position[0] - plane.z_mm) < 0.5 and abs(pitches - round(pitches)) < 0.02:
                 return plane, round(pitches) % plane.holes
         return None
