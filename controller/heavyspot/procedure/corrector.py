@@ -97,6 +97,10 @@ class Corrector(ABC):
     def review(self, pieces: tuple[Weight, ...], effect: Effect) -> None:  # noqa: B027
         """Raises if what these pieces did shows a fault of the tool."""
 
+    def no_effect(self, share: float) -> Exception | None:
+        """The tool's fault, where it has done this little. A weight that does nothing is the rotor's."""
+        return None
+
     def lesson(self) -> Remember | None:
         """What this part has taught of the tool."""
         return None

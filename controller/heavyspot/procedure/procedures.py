@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from heavyspot.config.recipe import Recipe
 from heavyspot.procedure.burns import Beam, Burns
-from heavyspot.procedure.holes import Bit
+from heavyspot.procedure.holes import Bit, Holes
 from heavyspot.procedure.requests import Coefficients, Steps, Verdict
 from heavyspot.procedure.unified import Unified
 from heavyspot.procedure.weights import Stock, Weights
@@ -17,7 +17,8 @@ def procedure_for(recipe: Recipe, means: Means, known: tuple[Coefficients, ...] 
     """`known` is what earlier parts of the type, or the stand's calibration, have taught."""
     if isinstance(means, Stock):
         return Unified(recipe, Weights(recipe.plane, means), known).run()
-    assert isinstance(means, Beam)
+    if isinstance(means, Bit):
+        return Unified(recipe, Holes(recipe, means, is_known=bool(known or recipe.coefficients)), known).run()
     burns = Burns(recipe, means, known)
     if burns.is_calibrated:
         return Unified(recipe, burns, known).run()

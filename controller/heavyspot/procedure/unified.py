@@ -95,9 +95,9 @@ class Unified:
         recipe, corrector = self.recipe, self.corrector
         most = len(recipe.plane) * max(len(self.estimate.modes), 1) + _SPARE_TRIALS
         if len(self.trials) >= most * recipe.method.trials_per_plane:
-            if not corrector.is_reversible:
+            if corrector.working_rpm:
                 raise laser_has_no_effect(0)
-            raise CannotBalance(
+            raise corrector.no_effect(0) or CannotBalance(
                 f"the trials have no clear effect at {planner.name()}, or do not tell the planes apart"
             )
         if trial.plane is None:
@@ -131,7 +131,7 @@ class Unified:
             correction = corrector.plan_correction(planner.aim)
             change = corrector.unbalance(correction)
             if not correction and not corrector.is_reversible:
-                raise CannotBalance("one shot removes too much for this tolerance")
+                raise CannotBalance("the least that the tool can remove is too much for this tolerance")
             # With a trial still on, the rotor has yet to be judged as it will leave.
             if not corrector.trial and planner.aim.gain(change) <= _LEAST_GAIN * corrector.is_reversible:
                 if recipe.tolerance.holds_unbalance and not self.judgement.residuals and corrector.is_reversible:
@@ -179,7 +179,8 @@ class Unified:
         if lesson := corrector.lesson():
             yield lesson
         if failure is None:
-            if corrector.is_reversible and corrector.fitted:
+            # Coefficients that are known test a tool that takes metal off, and not the other way round.
+            if corrector.fitted and (corrector.is_reversible or not (estimate.is_known or corrector.working_rpm)):
                 yield Step(10, "store the coefficients")
                 is_unlike_type = bool(estimate.known) and not estimate.is_known
                 yield Store(outcome.coefficients(estimate), is_unlike_type)

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from heavyspot.records.statistics.production import Record
 
-CHANGE_KINDS = ("place", "remove", "burn")
+CUT_KINDS = ("burn", "drill")
+CHANGE_KINDS = ("place", "remove", *CUT_KINDS)
 
 
 def is_change(action: Record) -> bool:
@@ -18,13 +19,13 @@ def is_in_doubt(action: Record) -> bool:
 
 def weights_left(actions: Iterable[Record]) -> list[Record]:
     """For each weight that is or may be on the rotor, the last action on it."""
-    last = {action["weight"]: action for action in actions if is_change(action) and action["kind"] != "burn"}
+    last = {action["weight"]: action for action in actions if is_change(action) and action["kind"] not in CUT_KINDS}
     return [action for action in last.values() if _may_be_there(action)]
 
 
-def burns_made(actions: Iterable[Record]) -> list[Record]:
-    """The bursts that have taken metal off, or may have."""
-    return [action for action in actions if is_change(action) and action["kind"] == "burn"]
+def cuts_made(actions: Iterable[Record]) -> list[Record]:
+    """The bursts and holes that have taken metal off, or may have."""
+    return [action for action in actions if is_change(action) and action["kind"] in CUT_KINDS]
 
 
 def _may_be_there(action: Record) -> bool:

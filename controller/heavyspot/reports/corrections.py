@@ -4,43 +4,51 @@ from functools import partial
 
 from heavyspot.balancing.vectors import polar
 from heavyspot.records.ledger.reader import Record
-from heavyspot.records.rotor_changes import burns_made, is_change, is_in_doubt, weights_left
+from heavyspot.records.rotor_changes import cuts_made, is_change, is_in_doubt, weights_left
 from heavyspot.reports.document import Block, Mark, Note, Table, degrees, number, picture, setting, vector
 from heavyspot.reports.history import History
 from heavyspot.reports.plots.report import Dial, draw_dials
 
-_VERBS = {"place": "Fitted", "remove": "Taken off", "burn": "Burnt"}
+_VERBS = {"place": "Fitted", "remove": "Taken off", "burn": "Burnt", "drill": "Drilled"}
 
 
 def correction_blocks(history: History) -> list[Block]:
     if not history.changes:
         return [Note("Nothing was fitted to the rotor or taken from it.")]
-    is_laser = history.recipe.laser is not None
-    left = _by_spot(burns_made(history.changes)) if is_laser else weights_left(history.changes)
+    is_laser, is_drill, cuts = bool(history.recipe.laser), bool(history.recipe.drill), cuts_made(history.changes)
+    left = _by_spot(cuts) if is_laser else cuts or weights_left(history.changes)
     names = [plane.name for plane in history.recipe.plane]
     left.sort(key=lambda one: (names.index(one["plane"]), one["hole"]))
     unit, scale = ("mg", 1000) if is_laser else ("g", 1)
     rows = [
         [
-            *(one["plane"], str(one["hole"]), degrees(one["angle_deg"]), setting(one["radius_mm"])),
+            *(
+                one["plane"],
+                str(one["hole"]),
+                degrees(one["angle_deg"]),
+                (number if is_drill else setting)(one["radius_mm"]),
+            ),
             *([str(one["fired"])] if is_laser else []),
-            setting(scale * one["mass_g"]),
+            *([number(one["depth_mm"])] if is_drill else []),
+            (number if is_drill else setting)(scale * one["mass_g"]),
             _standing(one),
         ]
         for one in left
     ]
     headings = ["Plane", "Spot" if is_laser else "Hole", "Angle", "Radius, mm", *["Shots"] * is_laser]
-    headings += [f"Mass, {unit}", "Record"]
+    headings += [*["Depth, mm"] * is_drill, f"Mass, {unit}", "Record"]
     caption = "Metal removed, at the nominal mass a shot" if is_laser else "Weights left on the rotor"
-    dials = []
+    caption, dials = "Holes drilled, with the radius of the metal's centre" if is_drill else caption, []
     for plane in history.recipe.plane:
         own = [one for one in left if one["plane"] == plane.name]
         sure = [(one["angle_deg"], one["mass_g"]) for one in own if not is_in_doubt(one)]
-        total = sum((polar(mass_g * plane.radius_mm, angle) for angle, mass_g in sure), 0j)
+        total = sum(
+            (polar(one["mass_g"] * one["radius_mm"], one["angle_deg"]) for one in own if not is_in_doubt(one)), 0j
+        )
         doubtful = [one["angle_deg"] for one in own if is_in_doubt(one)]
         note = vector(total).replace(" @", " g·mm @") if total else "nothing"
         dials.append(Dial(plane.name, note, plane.holes_deg, sure, doubtful, total))
-    legend = f"Where {'metal was removed' if is_laser else 'the weights are'}. The arrow is their sum."
+    legend = f"Where {'metal was removed' if cuts else 'the weights are'}. The arrow is their sum."
     blocks: list[Block] = [
         picture(f"{legend} Angles count from the tach mark, against rotation.", partial(draw_dials, dials)),
         Table(caption, headings, rows, (0, len(headings) - 1)),

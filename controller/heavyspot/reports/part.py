@@ -139,10 +139,11 @@ def _set_up(recipe: Recipe, version: str) -> list[Block]:
     def listed(values: list[float], unit: str) -> str:
         return f"{', '.join(map(setting, values))} {unit}" if values else ""
 
+    tool = "laser removal" if recipe.laser else "drilling" if recipe.drill else "added weights"
     facts = {
         "Recipe version": version,
         "Rotor": f"{recipe.rotor_mass_kg:g} kg, {'rigid' if recipe.is_rigid else 'flexible'}",
-        "Method": f"{recipe.method.procedure}, by {'laser removal' if recipe.laser else 'added weights'}",
+        "Method": f"{recipe.method.procedure}, by {tool}",
         "Top speed on stand": setting(speeds.top_rpm, "rpm"),
         "Service speed": setting(rule.service_rpm, "rpm"),
         "Nominal criticals": listed(speeds.stated_critical_rpm, "rpm"),

@@ -113,7 +113,7 @@ def test_a_plant_on_a_phone_with_markup_in_every_name(make_stand, make_monitor, 
     page.locator(".tile").first.click()
     expect(page.locator("#parts .serial")).to_have_text(serial)
     expect(page.locator("#rotor h3")).to_have_text([plane["name"] for plane in planes])
-    expect(page.locator("#rotor .legend")).to_contain_text("burned away")
+    expect(page.locator("#rotor .legend")).to_contain_text("metal removed")
     expect(page).to_have_title(f"{MARKUP} · Heavyspot")
     # A laser corrects without stopping, so its path lies within one spin.
     assert page.locator("#polar figure").first.locator(".mark").count() > 1

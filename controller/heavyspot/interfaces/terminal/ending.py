@@ -7,7 +7,7 @@ from pathlib import Path
 
 from heavyspot.balancing.vectors import angle_deg, polar
 from heavyspot.procedure.limits import COVERAGE
-from heavyspot.records.rotor_changes import burns_made, is_in_doubt, weights_left
+from heavyspot.records.rotor_changes import cuts_made, is_in_doubt, weights_left
 from heavyspot.records.statistics.production import Record
 from heavyspot.wording import counted, plane_label, warnings_of
 
@@ -34,10 +34,12 @@ def report_command(record: Record, database: Path | None) -> str:
 
 
 def site(change: Record) -> str:
-    """A weight or a burst, and its place."""
+    """A weight, a burst or a hole, and its place."""
     plane, angle = plane_label(change["plane"]), f"{round(change['angle_deg'], 1):g}°"
     if change["kind"] == "burn":
         return f"{counted(_shots(change), 'shot')} in {plane} at {angle}"
+    if change["kind"] == "drill":
+        return f"a hole {change['depth_mm']:.2f} mm deep in {plane} at {angle}"
     return f"{change['mass_g']:g} g in {plane}, hole {change['hole']} ({angle})"
 
 
@@ -61,24 +63,25 @@ def _residual(record: Record) -> str:
 
 
 def _on_rotor(record: Record, is_trial: Mapping[int, bool]) -> Iterator[str]:
-    weights, burns = weights_left(record["actions"]), burns_made(record["actions"])
+    weights, cuts = weights_left(record["actions"]), cuts_made(record["actions"])
     # Balancing that reaches a verdict takes its trial off, or keeps it as part of the correction.
     is_cut_short = record["verdict"] not in ("pass", "fail")
     planes: dict[str, list[Record]] = defaultdict(list)
-    for change in (*weights, *burns):
+    for change in (*weights, *cuts):
         if is_in_doubt(change):
             yield f"  IN DOUBT, look at the rotor: {site(change)}; `{change['kind']}` was not confirmed"
-        elif record["purpose"] != "balance" or (is_cut_short and is_trial.get(change["weight"])):
+        elif record["purpose"] != "balance" or (is_cut_short and not cuts and is_trial.get(change["weight"])):
             yield f"  TRIAL WEIGHT still on the rotor: {site(change)}"
         else:
             planes[change["plane"]].append(change)
     for plane, changes in planes.items():
-        yield f"  {'Burnt off' if burns else 'On'} the rotor, {plane_label(plane)}: {_summed_up(changes)}"
+        done = {"burn": "Burnt off", "drill": "Drilled out of"}.get(changes[0]["kind"], "On")
+        yield f"  {done} the rotor, {plane_label(plane)}: {_summed_up(changes)}"
     if is_cut_short and any(weight["weight"] not in is_trial for weight in weights):
         yield "  Some of these weights may be TRIAL WEIGHTS: they were fitted before this command began."
     if record.get("is_partial"):
         yield "  More may be on the rotor than was seen from here. The report lists it all."
-    elif not (weights or burns):
+    elif not (weights or cuts):
         yield "  On the rotor: nothing was left on it or taken from it"
     if record["purpose"] == "balance" and not record.get("first_attempt", True):
         yield "  Weights from this serial's earlier attempts are not listed, and may still be on the rotor."
@@ -90,6 +93,8 @@ def _summed_up(changes: list[Record]) -> str:
     if changes[0]["kind"] == "burn":
         shots = counted(sum(map(_shots, changes)), "shot")
         return f"{shots}, nominally {1000 * total_g:.4g} mg, centred on {angle_deg(net_g):.0f}°"
+    if changes[0]["kind"] == "drill":
+        return f"{counted(len(changes), 'hole')}, {total_g:.3g} g, centred on {angle_deg(net_g):.0f}°"
     if len(changes) <= _MOST_LISTED:
         return ", ".join(f"{change['mass_g']:g} g in hole {change['hole']}" for change in changes)
     return f"{len(changes)} weights, {total_g:.3g} g, acting as {abs(net_g):.3g} g at {angle_deg(net_g):.0f}°"

@@ -153,7 +153,11 @@ class Narrator:
         if not kind:
             return
         part.spin_kind, part.readings, part.changes = "", [], Counter()
-        moved = [f"{changes[key]} {word}" for key, word in (("place", "on"), ("remove", "off")) if changes[key]]
+        moved = [
+            f"{changes[key]} {word}"
+            for key, word in (("place", "on"), ("remove", "off"), ("drill", "drilled"))
+            if changes[key]
+        ]
         done = counted(changes["burn"], "shot") if changes["burn"] else ", ".join(moved) or "no change"
         top_rpm = max((one["speed_rpm"] for one in readings), default=0)
         found = f"up to {top_rpm:.0f} rpm" if readings else "no reading"

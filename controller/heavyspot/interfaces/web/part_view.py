@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 from heavyspot.balancing.vectors import angle_deg, polar
 from heavyspot.interfaces.web import messages
 from heavyspot.interfaces.web.messages import MOST_ACTIONS, MOST_READINGS
-from heavyspot.records.rotor_changes import CHANGE_KINDS, burns_made, is_in_doubt, weights_left
+from heavyspot.records.rotor_changes import CHANGE_KINDS, CUT_KINDS, cuts_made, is_in_doubt, weights_left
 
 _SAME_SPEED = 0.01
 _MOST_PATHS = 8
@@ -122,16 +122,16 @@ class PartView:
         return paths[:_MOST_PATHS]
 
     def _masses(self) -> list[dict[str, Any]]:
-        """What is on each hole now, or has been burned from it."""
+        """What is on each hole now, or has been taken from it."""
         changes = [change.model_dump() for change in self._changes.values()]
         holes: dict[tuple[str | None, int | None], dict[str, Any]] = {}
-        for change in (*weights_left(changes), *burns_made(changes)):
+        for change in (*weights_left(changes), *cuts_made(changes)):
             blank = {key: change[key] for key in ("plane", "hole", "angle_deg")} | {
                 "mass_g": 0.0,
                 "confirmed": True,
             }
             hole = holes.setdefault((change["plane"], change["hole"]), blank)
-            hole["mass_g"] += -change["mass_g"] if change["kind"] == "burn" else change["mass_g"]
+            hole["mass_g"] += -change["mass_g"] if change["kind"] in CUT_KINDS else change["mass_g"]
             hole["confirmed"] &= not is_in_doubt(change)
         return sorted(holes.values(), key=lambda hole: hole["angle_deg"])
 

@@ -10,6 +10,7 @@ from heavyspot.balancing.vectors import angle_deg
 from heavyspot.config.recipe import Recipe
 from heavyspot.procedure.replay import Answer, Change, Stretch
 from heavyspot.procedure.requests import BackedOff, Reading, Weight, outline
+from heavyspot.records.rotor_changes import CHANGE_KINDS, CUT_KINDS
 from heavyspot.signals.track import Track
 
 _HEAD = """
@@ -79,8 +80,8 @@ def read_stretches(connection: sqlite3.Connection, part: int) -> list[Stretch]:
         if kind == "resume":
             starts.append(detail["after_readings"])
             changes.append([])
-        elif kind in ("place", "remove", "burn", "drill"):
-            mass_g = -detail["mass_g"] if kind in ("burn", "drill") else detail["mass_g"]
+        elif kind in CHANGE_KINDS:
+            mass_g = -detail["mass_g"] if kind in CUT_KINDS else detail["mass_g"]
             weight = Weight(detail["weight"], planes.index(detail["plane"]), detail["hole"] - 1, mass_g)
             asked = None
             if "asked_g" in detail:

@@ -22,7 +22,7 @@ export function rotorPanel({ part, width }) {
     html("div", { class: "dials" },
       planes.map((plane) => face(plane, masses.filter((one) => one.plane === plane.name), heaviest, part.is_whole))),
     legend(masses.some((one) => one.mass_g > 0) && ["after", "weight added"],
-      masses.some((one) => one.mass_g < 0) && ["burned", "burned away, nominal"],
+      masses.some((one) => one.mass_g < 0) && ["burned", "metal removed, nominal"],
       masses.some((one) => !one.confirmed) && ["live", "not confirmed"],
       planes.some((plane) => plane.forbidden_deg.length) && ["before", "forbidden"]),
     note(part.is_whole ? "Angles count from the tach mark, against rotation."
