@@ -194,7 +194,8 @@ class Holes(Corrector):
             total_g = -sum(hole.mass_g for hole in self._there(holes) if hole.plane == index)
             if total_g * (1 + COVERAGE * self.error) > (plane.max_mass_g or math.inf):
                 raise CannotBalance(
-                    f"{plane_label(plane.name)} would lose {total_g:.3g} g, past its budget of {plane.max_mass_g:g} g"
+                    f"{plane_label(plane.name)} would lose {total_g:.3g} g, "
+                    f"past its budget of {plane.max_mass_g:g} g"
                 )
 
     def _numbered(self, holes: list[Weight]) -> tuple[Weight, ...]:
