@@ -17,6 +17,8 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from heavyspot.config.setup import load_setup
 from heavyspot.procedure.requests import Residual, Verdict
 from heavyspot.records.export import write_csv, write_json
@@ -58,8 +60,9 @@ def fill(ledger: Ledger, total: int) -> None:
         for action in record["actions"]:
             detail = {key: value for key, value in action.items() if key not in ("kind", "confirmed")}
             ledger.confirm(ledger.intend(part, action["kind"], detail), {})
-        for reading, answer in zip(record["readings"], answers, strict=True):
-            ledger.add_reading(part, reading["spin"], answer)
+        # A record shows a run-down as any number of readings, so they do not pair off with the answers.
+        for index, answer in enumerate(answers):
+            ledger.add_reading(part, 1 + index * record["spins"] // len(answers), answer)
         ledger.store_coefficients(part, known)
         residuals = [Residual(**residual) for residual in record["residuals"]]
         report = {key: record[key] for key in ("unbalance", "grade")}
