@@ -28,22 +28,18 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+BENCHMARKS := closed_loop.py 'closed_loop.py --rough' machines.py ramps.py chip_select.py production.py \
+	'production.py --rough' solvers.py recordings.py live_service.py long_service.py firmware.py subscribers.py \
+	monitor.py detector.py
+
+# One missed target must not cost the figures of all that follow it.
 bench: .venv/installed-dev .peers/hsbalance/installed .peers/pyprb/installed emulator
-	$(BIN)/python benchmarks/closed_loop.py
-	$(BIN)/python benchmarks/closed_loop.py --rough
-	$(BIN)/python benchmarks/machines.py
-	$(BIN)/python benchmarks/ramps.py
-	$(BIN)/python benchmarks/chip_select.py
-	$(BIN)/python benchmarks/production.py
-	$(BIN)/python benchmarks/production.py --rough
-	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/recordings.py
-	$(BIN)/python benchmarks/live_service.py
-	$(BIN)/python benchmarks/long_service.py
-	$(BIN)/python benchmarks/firmware.py
-	$(BIN)/python benchmarks/subscribers.py
-	$(BIN)/python benchmarks/monitor.py
-	$(BIN)/python benchmarks/detector.py
+	@failed=; for each in $(BENCHMARKS); do \
+		echo "== benchmarks/$$each"; began=$$(date +%s); \
+		$(BIN)/python -u benchmarks/$$each || failed="$$failed $$each"; \
+		echo "== $$(($$(date +%s) - began)) s"; \
+	done; \
+	test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 clean:
 	rm -rf demo.png .venv .peers firmware/build firmware/bench/node_modules
