@@ -50,20 +50,20 @@ def balance_s(bench: Bench, fan: int) -> float:
 def fill(ledger: Ledger, total: int) -> None:
     """Stores the real parts again under new serials, write for write."""
     originals = [
-        (ledger.record(part), ledger.stretches(part)[0].answers, ledger.outset(part)[0])
+        (ledger.record(part), ledger.stretches(part)[0].answers, ledger.outset(part))
         for part in range(1, ledger.last_part() + 1)
     ]
     recipe = ledger.recipe_of(1)
     for number in range(ledger.last_part(), total):
-        record, answers, known = originals[number % len(originals)]
-        part = ledger.begin_part(f"copy-{number}", recipe, known=known)
+        record, answers, outset = originals[number % len(originals)]
+        part = ledger.begin_part(f"copy-{number}", recipe, outset=outset)
         for action in record["actions"]:
             detail = {key: value for key, value in action.items() if key not in ("kind", "confirmed")}
             ledger.confirm(ledger.intend(part, action["kind"], detail), {})
         # A record shows a run-down as any number of readings, so they do not pair off with the answers.
         for index, answer in enumerate(answers):
             ledger.add_reading(part, 1 + index * record["spins"] // len(answers), answer)
-        ledger.store_coefficients(part, known)
+        ledger.store_coefficients(part, outset.known)
         residuals = [Residual(**residual) for residual in record["residuals"]]
         report = {key: record[key] for key in ("unbalance", "grade")}
         verdict = Verdict(record["verdict"] == "pass", record["reason"], residuals, report)
