@@ -11,6 +11,7 @@ from heavyspot.errors import MachineFault
 from support.rig import example_setup
 
 BLOCK_S, RATE_HZ = 0.06, 3000
+STEP_V = 3.3 / 4096
 
 
 class Fan:
@@ -22,6 +23,7 @@ class Fan:
         self.guards = Guards(setup.stand, setup.recipe(None), self.signals)
         self.time_s, self.turns, self.rpm = 100.0, 0.5, 0.0
         self.mm_s, self.is_seen, self.is_clipped, self.noise_v = (1.0, 0.5), True, False, 0.01
+        self.convert = lambda volts: volts
         self._random = np.random.default_rng(1)
         self.turn(0.1)
         self.guards.begin_spin()
@@ -35,7 +37,7 @@ class Fan:
             marks = np.arange(np.floor(self.turns) + 1, turns[-1]) if self.is_seen else []
             tach_s = self.time_s + np.interp(marks, [self.turns, *turns], [0, *since_s])
             volts = 1.65 + 0.4e-3 * np.outer(self.mm_s, rpm * np.pi / 30 * np.cos(2 * np.pi * turns))
-            volts += self._random.normal(0, self.noise_v, volts.shape)
+            volts = self.convert(volts + self._random.normal(0, self.noise_v, volts.shape))
             samples = Samples(np.tile(self.time_s + since_s, (2, 1)), volts, np.array([False, self.is_clipped]))
             self.time_s, self.turns, self.rpm = self.time_s + BLOCK_S, turns[-1], rpm[-1]
             self.signals.add(Block(samples, tach_s, self.time_s))
@@ -97,6 +99,31 @@ def test_a_knock_on_a_rotor_that_has_stopped_is_no_fault():
 
 def test_a_flat_channel_is_dead():
     assert Fan().drive(0.6, rpm=1800, mm_s=(1, 0), noise_v=0) == "channel-dead"
+
+
+def quiet_fan(rpm, least_steps=0.05):
+    """A 1x of 0.3 steps and noise of 0.1, on the border between two of the converter's codes."""
+    channels = [channel.model_dump() for channel in example_setup().stand.channel]
+    fan = Fan(channel=[each | {"least_rms": least_steps * STEP_V / each["volts_per_unit"]} for each in channels])
+    fan.rpm, fan.noise_v, fan.mm_s = rpm, 0.1 * STEP_V, [0.3 * STEP_V / (0.4e-3 * rpm * np.pi / 30)] * 2
+    fan.convert = lambda volts: np.floor(volts / STEP_V) * STEP_V
+    return fan
+
+
+@pytest.mark.parametrize("rpm", [60, 300, 1800])
+@pytest.mark.parametrize("left", ["flicker", "one code", "drift"])
+def test_a_channel_under_one_step_is_live_until_it_stops_following_the_rotor(rpm, left):
+    fan = quiet_fan(rpm)
+    assert fan.drive(10) is None
+    fan.mm_s, convert, died_s = (fan.mm_s[0], 0), fan.convert, fan.time_s
+    steps = {"flicker": lambda: 0, "one code": lambda: 0.5, "drift": lambda: 0.2 * (fan.time_s - died_s)}[left]
+    fan.convert = lambda volts: convert(volts + [[0], [steps() * STEP_V]])
+    assert fan.drive(3 * 60 / rpm + 3 * BLOCK_S) == "channel-dead"
+    assert "free end" in fan.cause
+
+
+def test_a_flat_channel_that_follows_the_rotor_must_still_reach_its_least_level():
+    assert quiet_fan(300, least_steps=0.6).drive(2) == "channel-dead"
 
 
 @pytest.mark.parametrize(("rpm", "still_fine_s", "lost_s"), [(1800, 0.06, 0.18), (300, 0.48, 0.78)])

@@ -68,7 +68,7 @@ class Guards:
             if is_automatic:
                 self._check_start()
             return
-        signals.channel_watch.check(signals.latest)
+        signals.channel_watch.check(signals.latest, signals.tach_s)
         if signals.now_s - edges_s[1] > max(_LOST_AFTER_REVOLUTIONS * (edges_s[1] - edges_s[0]), _LOST_AFTER_S):
             if not is_automatic and not self.has_outrun_a_hand(self.started_s):
                 self.begin_spin()

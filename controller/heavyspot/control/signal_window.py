@@ -51,7 +51,7 @@ class SignalWindow:
         self._blocks: deque[Block] = deque()
         self._filters = [[AnalogueFilter(f.kind, f.corner_hz, f.order) for f in c.filters] for c in self._channels]
         self.tach = TachTracker(recipe.overspeed_rpm, stand.drive.ramp_rpm_s, stand.tach.teeth)
-        self.channel_watch = ChannelWatch(dict(zip(self._rows, self._channels, strict=True)))
+        self.channel_watch = ChannelWatch(dict(zip(self._rows, self._channels, strict=True)), self._samples_since)
         self.now_s = 0.0
 
     def add(self, block: Block) -> None:

@@ -18,6 +18,8 @@ _STEADY_SPEED = 0.005
 _LEAST_DAMPING = 0.015
 """On a resonance damped so, the 1x moves by the speed's own wander over this."""
 _BESIDE_BEAT = 0.25
+_IN_STEP = 7.0
+"""White noise gives an order this many times its mean power about once in a thousand."""
 _SEGMENTS = 8
 _MOST_REVOLUTIONS = 1024
 _MOST_SAMPLES = 400_000
@@ -78,6 +80,17 @@ def examine(times_s: ArrayLike, samples: ArrayLike, tach_s: ArrayLike) -> Health
     excess = scatter - 6 * np.mean([s.sigma**2 for s in segments], axis=0)
     is_steady = np.ptp(speeds) <= _STEADY_SPEED * speeds.mean()
     return Health(levels, np.sqrt(np.maximum(excess, 0)) * is_steady)
+
+
+def follows_rotor(times_s: Reals, values: Reals, edges_s: list[float], least_rms: float) -> bool:
+    """Whether one channel moves this much between these edges, and with the rotor's angle. Drift is left out."""
+    inside = (times_s >= edges_s[0]) & (times_s < edges_s[-1])
+    turns, values = np.interp(times_s[inside], edges_s, np.arange(len(edges_s))), values[inside]
+    if len(np.unique(values)) < 2:
+        return False
+    swing = values - np.polyval(np.polyfit(turns, values, 1), turns)
+    power = np.abs(np.exp(2j * np.pi * np.outer([1, 2, 3], turns)) @ swing) ** 2
+    return bool(swing.std() >= least_rms and power.max() > _IN_STEP * (swing @ swing))
 
 
 def _scatter(vectors: Vectors) -> float:
