@@ -44,7 +44,7 @@ class Fan:
             try:
                 check()
             except MachineFault as fault:
-                self.cause = fault.cause
+                self.cause, self.remedy = fault.cause, fault.remedy
                 return fault.code
         return None
 
@@ -80,6 +80,13 @@ def test_vibration_at_either_probe(mm_s, code):
     assert fan.drive(0.3, mm_s=(1, mm_s)) == code
     assert fan.guards.level == fan.guards.curable_level == pytest.approx(mm_s, rel=0.05)
     assert code is None or "free end" in fan.cause
+
+
+@pytest.mark.parametrize(("rpm", "is_on_the_way"), [(900, True), (1800, False)])
+def test_a_trip_below_the_balancing_speed_points_at_the_supports(rpm, is_on_the_way):
+    fan = Fan()
+    assert fan.drive(1, rpm=rpm, mm_s=(1, 15)) == "vibration"
+    assert ("supports" in fan.remedy) == is_on_the_way
 
 
 def test_clipping_stops_a_driven_rotor_at_once_and_a_coasting_one_within_a_turn():

@@ -53,3 +53,10 @@ def test_sensors_quieter_than_the_converter_pass_a_part_unless_one_dies_before_t
     rig.at(rig.now_s + 5, die_once_corrected)
     part = drawn_bench.balance_next()
     assert (part["verdict"], "probe 2 shows no signal" in part["reason"]) == ("aborted", True)
+
+
+@pytest.mark.parametrize("seed", [1173])
+def test_a_trial_leaves_room_to_cross_the_resonance_of_soft_supports(drawn_bench):
+    part = drawn_bench.balance_next()
+    assert (part["verdict"], part["truth"]["within_tolerance"]) == ("pass", True)
+    assert part["truth"]["highest_vibration"] < 0.8 * drawn_bench.rig.spec.judge.trip

@@ -121,9 +121,12 @@ class Guards:
         self.curable_level = float(np.where(2 * first > levels, levels, first).max())
         self.level = float(levels.max())
         if self.level > recipe.limits.trip:
+            remedy = "Inspect the rotor and its weights before it is run again"
+            if recipe.is_rigid and 0 < self._signals.speed_rpm() < 0.9 * recipe.speeds.top_rpm:
+                remedy += ". If its supports resonate there, balance it below that speed first, or lower trial_g_mm"
             raise MachineFault(
                 "vibration",
                 f"Probe {recipe.probe[int(levels.argmax())].name} shows {self.level:.3g} {recipe.vibration_unit} "
                 f"{when}, over the trip level of {recipe.limits.trip:g}",
-                "Inspect the rotor and its weights before it is run again",
+                remedy,
             )

@@ -37,11 +37,16 @@ class Gauge:
         self.ceiling = _CEILING * recipe.limits.trip
         self.blocked_rpm = 0.0
         """Where the rotor last had to back off."""
+        self._most_read = self._most_crossed = 0.0
 
     @property
     def comfort(self) -> float:
-        """The most vibration at which the rotor is kept, or taken through a critical speed."""
-        return _COMFORT * self._recipe.limits.trip - self.runout.amplitude
+        """The most vibration at which the rotor is kept, or taken through a critical speed.
+
+        A rigid rotor is not read at the resonance of its supports, so its readings must leave room for that.
+        """
+        share = self._most_read / self._most_crossed if 0 < self._most_read < self._most_crossed else 1
+        return share * (_COMFORT * self._recipe.limits.trip - self.runout.amplitude)
 
     def measure_runout(self, slow_roll_rpm: float, sigma: float) -> Steps[None]:
         """Even at a slow roll the unbalance adds a little. A second speed shows how much."""
@@ -68,10 +73,14 @@ class Gauge:
         if isinstance(answer, BackedOff):
             self.blocked_rpm = answer.speed_rpm
             return None
-        reading: Reading = answer
-        return replace(reading, vector=reading.vector - self.runout.vector)
+        reading: Reading = replace(answer, vector=answer.vector - self.runout.vector)
+        self._most_read = max(self._most_read, reading.amplitude)
+        return reading
 
     def ramp(self, speed_rpm: float) -> Steps[Track]:
         """To zero, this is a stop."""
         track: Track = yield Ramp(float(speed_rpm), self.ceiling) if speed_rpm else Stop()
-        return track.less(self.runout.vector)
+        track = track.less(self.runout.vector)
+        if self._recipe.is_rigid:
+            self._most_crossed = float((np.abs(track.vectors) - 4 * track.sigma).max(initial=self._most_crossed))
+        return track
