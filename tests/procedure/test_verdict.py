@@ -102,6 +102,12 @@ def test_a_vibration_allows_for_the_sensors_scale_and_the_next_spin():
     assert [passes(0.87), passes(0.9), passes(0.9, sensor_sigma=0), passes(0.96, sensor_sigma=0)] == [1, 0, 1, 0]
 
 
+@pytest.mark.parametrize(("last", "sigma"), [(1, 0.1 / 2), (3, np.sqrt(1 / 2) / 2)])
+def test_one_reading_that_seemed_unsettled_widens_a_mean_only_if_it_differs(last, sigma):
+    readings = [*[reading(1, 0, sigma=0.1)] * 3, reading(last, 0, sigma=0.4)]
+    assert mean_of(readings).sigma[0] == pytest.approx(sigma)
+
+
 def test_a_mean_is_no_surer_than_its_readings_scatter():
     mean = mean_of([reading(value, 0, sigma=0.1) for value in (1, 3)])
     assert (*mean.vector, *mean.sigma) == pytest.approx((2, 0, np.sqrt(1 / 2), np.sqrt(0.01 / 2)))

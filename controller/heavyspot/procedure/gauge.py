@@ -18,7 +18,8 @@ _SLOWEST_RPM = 30
 def mean_of(readings: list[Reading]) -> Reading:
     """Of readings at one speed. It is no surer than their scatter bears out."""
     vectors, count = np.array([reading.vector for reading in readings]), len(readings)
-    stated = np.mean([reading.sigma**2 for reading in readings], axis=0)
+    # Noise alone makes one reading in three seem unsettled. One that really was shows in the scatter.
+    stated = np.median([reading.sigma**2 for reading in readings], axis=0)
     scatter = vectors.var(axis=0) * count / (2 * max(count - 1, 1))
     return Reading(readings[-1].speed_rpm, vectors.mean(axis=0), np.sqrt(np.maximum(stated, scatter) / count))
 
