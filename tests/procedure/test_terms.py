@@ -27,7 +27,7 @@ def test_a_mode_rings_on_a_ramp_as_a_swept_mass_does(rpm_s, sensor_order):
     sensed = acceleration(times_s, *motion) if sensor_order else motion[0]
     edges_s = np.sqrt(4 * np.pi * np.arange(2, int(rate * end_s**2 / 4 / np.pi)) / rate)
     knots = np.arange(0, len(edges_s), 2)
-    turns, vectors, sigma = demodulate(times_s[None], sensed[None], edges_s, knots, np.array([sensor_order]))
+    turns, vectors, sigma, _ = demodulate(times_s[None], sensed[None], edges_s, knots, np.array([sensor_order]))
     vectors /= (1j * rate * edges_s[knots[:-1], None]) ** sensor_order
     is_fresh = np.arange(len(turns)) == 0
     track = Track(track_rows(is_fresh, np.diff(edges_s[knots]), sensor_order, turns, vectors, sigma))

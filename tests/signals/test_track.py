@@ -15,7 +15,7 @@ def run_up(growth=0, noise=0.0, lost=slice(0)):
     angle = np.pi * RPS_S * times_s**2
     volts = 1.65 + 2 * (RPS_S * times_s) ** growth * np.cos(angle - np.radians(40)) + 0.1 * np.cos(2 * angle)
     volts += noise * random.standard_normal(len(volts))
-    return demodulate(times_s[None], volts[None], EDGES_S, KNOTS, np.array([growth]))
+    return demodulate(times_s[None], volts[None], EDGES_S, KNOTS, np.array([growth]))[:3]
 
 
 @pytest.mark.parametrize("growth", [0, 2])

@@ -119,8 +119,7 @@ class SignalWindow:
         first = bisect.bisect_left(self.tach_s, knots_s[0])
         edges_s = np.array(self.tach_s[first - (first > 0 and self.tach_s[first - 1] >= since_s) :])
         knots = np.searchsorted(edges_s, knots_s)
-        turns, vectors, sigma = demodulate(*self._samples_since(knots_s[0]), edges_s, knots, -self._derivatives)
-        hz = np.gradient(np.arange(len(edges_s), dtype=float), edges_s)[knots[:-1]]
+        turns, vectors, sigma, hz = demodulate(*self._samples_since(knots_s[0]), edges_s, knots, -self._derivatives)
         scales = np.array([self._units_per_volt(60 * each) for each in hz])
         order = self._recipe.derivative_order - round(float(np.median(self._derivatives)))
         is_fresh = np.arange(len(turns)) == 0

@@ -20,7 +20,6 @@ from heavyspot.procedure.requests import BackedOff, Dwell, Ramp, Reading, Result
 from heavyspot.recordings.raw_run import RawRun
 from heavyspot.signals.track import Track
 
-_RETREAT = 0.85
 _LONGEST_COAST_S = 900.0
 _PERMIT_LEAD_S = 0.1
 """A drive may ignore a run command that comes before its enable input."""
@@ -288,7 +287,7 @@ class Supervisor:
         """Returns the speed at which the vibration was too high."""
         blocked_rpm = min(self._signals.speed_rpm(), wanted_rpm)
         if self._stand.drive.is_automatic:
-            self._reach(_RETREAT * (blocked_rpm or wanted_rpm / 10), float("inf"))
+            self._reach(BackedOff.RETREAT * (blocked_rpm or wanted_rpm / 10), float("inf"))
         else:
             unit, trip = self._recipe.vibration_unit, self._recipe.limits.trip
             self.stop(f"The vibration is {self._guards.level:.3g} {unit}, near the trip level of {trip:g}")

@@ -6,7 +6,7 @@ same requests, so a recorded cycle replays exactly.
 
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class BackedOff:
     """The vibration passed the ceiling at this speed, and the rotor has been slowed."""
 
     speed_rpm: float
+    RETREAT: ClassVar[float] = 0.85
+    """The share of that speed to which a drive slows it."""
 
 
 def outline(track: Track) -> list[Reading | BackedOff]:

@@ -7,7 +7,7 @@ from heavyspot.procedure.estimate.fit import Fit
 from heavyspot.procedure.estimate.rotor_estimate import RotorEstimate
 from heavyspot.procedure.estimate.search import SHARP
 from heavyspot.procedure.gauge import Gauge
-from heavyspot.procedure.requests import CannotBalance, Reading, Steps
+from heavyspot.procedure.requests import BackedOff, CannotBalance, Reading, Steps
 from heavyspot.procedure.verdict import Judgement, judge, needed_sigma
 from heavyspot.signals.track import Track
 
@@ -180,7 +180,7 @@ class Spin:
         # A mode settles in 1 / (2 pi damping) revolutions, and each half of the window must be that long.
         slow = [1 / (np.pi * mode.damping) for mode in estimate.modes if abs(speed_rpm / mode.rpm - 1) < 0.05]
         reading = yield from self._gauge.read(speed_rpm, self._needed_sigma, round(max([16, *slow])), examine_s)
-        self._speed_rpm = speed_rpm if reading else 0.85 * self._gauge.blocked_rpm
+        self._speed_rpm = speed_rpm if reading else BackedOff.RETREAT * self._gauge.blocked_rpm
         estimate.run.readings += [reading] if reading else []
         return reading
 

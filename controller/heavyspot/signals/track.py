@@ -96,8 +96,8 @@ def track_rows(
 
 def demodulate(
     times_s: Reals, volts: Reals, edges_s: Reals, knots: Integers, growth: Reals
-) -> tuple[Reals, Vectors, Reals]:
-    """The turns of each span between two of the edges that `knots` picks, and the vector and sigma at its start.
+) -> tuple[Reals, Vectors, Reals, Reals]:
+    """The turns of each span between two of the edges that `knots` picks, and its first vector, sigma and Hz.
 
     Each channel is first divided by the speed to the power `growth`, as a change of unit will do afterwards.
     The first span has none before it, so it is left unread.
@@ -126,7 +126,7 @@ def demodulate(
         scale = hz[knots[:-1]][is_read] ** growth[channel]
         vectors[is_read, channel] = (fitted[:, 1] + 1j * fitted[:, 2]) * scale
         sigma[is_read, channel] = np.sqrt(2 * np.maximum(variance, 1e-30) / counts[is_read]) * scale
-    return np.maximum(np.diff(_turns(steps_s, edges_s, hz), axis=1), 1e-3), vectors, sigma
+    return np.maximum(np.diff(_turns(steps_s, edges_s, hz), axis=1), 1e-3), vectors, sigma, hz[knots[:-1]]
 
 
 def _turns(times_s: Reals, edges_s: Reals, hz: Reals) -> Reals:
