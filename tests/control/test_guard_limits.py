@@ -118,13 +118,13 @@ def quiet_fan(rpm, least_steps=0.05):
 
 
 @pytest.mark.parametrize("rpm", [60, 300, 1800])
-@pytest.mark.parametrize("left", ["flicker", "one code", "drift"])
-def test_a_channel_under_one_step_is_live_until_it_stops_following_the_rotor(rpm, left):
+@pytest.mark.parametrize(("steps", "steps_a_turn"), [(0, 0), (0.5, 0), (0, 0.2), (0, -0.5), (0.5, 1)])
+def test_a_channel_under_one_step_is_live_until_it_stops_following_the_rotor(rpm, steps, steps_a_turn):
+    """The dead one flickers between two codes, sits on one, or drifts."""
     fan = quiet_fan(rpm)
     assert fan.drive(10) is None
-    fan.mm_s, convert, died_s = (fan.mm_s[0], 0), fan.convert, fan.time_s
-    steps = {"flicker": lambda: 0, "one code": lambda: 0.5, "drift": lambda: 0.2 * (fan.time_s - died_s)}[left]
-    fan.convert = lambda volts: convert(volts + [[0], [steps() * STEP_V]])
+    fan.mm_s, convert, died = (fan.mm_s[0], 0), fan.convert, fan.turns
+    fan.convert = lambda volts: convert(volts + np.c_[[0, STEP_V]] * (steps + steps_a_turn * (fan.turns - died)))
     assert fan.drive(3 * 60 / rpm + 3 * BLOCK_S) == "channel-dead"
     assert "free end" in fan.cause
 

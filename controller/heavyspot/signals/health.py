@@ -83,14 +83,18 @@ def examine(times_s: ArrayLike, samples: ArrayLike, tach_s: ArrayLike) -> Health
 
 
 def follows_rotor(times_s: Reals, values: Reals, edges_s: list[float], least_rms: float) -> bool:
-    """Whether one channel moves this much between these edges, and with the rotor's angle. Drift is left out."""
+    """Whether one channel moves this much between these edges, and with the rotor's angle."""
     inside = (times_s >= edges_s[0]) & (times_s < edges_s[-1])
     turns, values = np.interp(times_s[inside], edges_s, np.arange(len(edges_s))), values[inside]
-    if len(np.unique(values)) < 2:
+    parts = min(8 * (len(edges_s) - 1), len(values))
+    if len(np.unique(values)) < 2 or values.std() < least_rms:
         return False
-    swing = values - np.polyval(np.polyfit(turns, values, 1), turns)
-    power = np.abs(np.exp(2j * np.pi * np.outer([1, 2, 3], turns)) @ swing) ** 2
-    return bool(swing.std() >= least_rms and power.max() > _IN_STEP * (swing @ swing))
+    vectors = 2 * np.exp(2j * np.pi * np.outer([1, 2, 3], turns)) @ (values - values.mean()) / len(values)
+    noise = 2 * values.std() * np.sqrt(_IN_STEP / len(values))
+    # A drift through the converter's codes is a staircase. That has orders too, but goes only one way.
+    means = np.array([part.mean() for part in np.array_split(values, parts)])
+    both_ways = min((each - np.minimum.accumulate(each)).max() for each in (means, -means))
+    return bool(noise < np.abs(vectors).max() < both_ways)
 
 
 def _scatter(vectors: Vectors) -> float:
