@@ -109,7 +109,7 @@ class Spin:
         goal_rpm, waits = min(max(0.4 * lowest_rpm, 1.01 * self._speed_rpm, 60), speeds.top_rpm), 0
         while waits < 10:
             if blocked_rpm := (yield from self._ramp(goal_rpm)).blocked_rpm:
-                self._speed_rpm = 0.85 * blocked_rpm
+                self._speed_rpm = BackedOff.RETREAT * blocked_rpm
                 break
             if goal_rpm == speeds.top_rpm:
                 return True
