@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from heavyspot.config.recipe import Recipe
+from heavyspot.wording import plane_label
 from heavyspot_hil.live.commands import answer
 from heavyspot_hil.mismatches import plane_index
 from heavyspot_hil.physics.tooling import Tooling
@@ -12,21 +13,21 @@ from heavyspot_hil.rig import Rig
 from heavyspot_hil.spec import RigSpec
 
 _SPEED = re.compile(r"(?:run the rotor|steady) at (\d+) rpm")
-_WEIGHT = re.compile(r"(?:Fit|Take the) (\S+) g (in|off) plane (.+), hole (\d+) \(")
+_WEIGHT = re.compile(r"(?:[Ff]it|[Tt]ake the) (\S+) g (in|off) (.+?), hole (\d+) \(")
 _TO_STOP_S, _TO_SET_SPEED_S, _TO_HANDLE_S = 0.2, 2.0, 5.0
 
 
 class Person:
     def __init__(self, spec: RigSpec, recipe: Recipe, do: Callable[[str], dict[str, Any]]) -> None:
         self._do, self._slip = do, spec.motor.slip
-        self._planes = {plane.name: 1 + (plane_index(spec, plane) or 0) for plane in recipe.plane}
+        self._planes = {plane_label(plane.name): 1 + (plane_index(spec, plane) or 0) for plane in recipe.plane}
 
     def respond(self, text: str) -> str | None:
         """Acts, and returns what to type, if anything."""
-        if weight := _WEIGHT.match(text):
-            grams, way, plane, hole = weight.groups()
-            site = f"{self._planes.get(plane, 0)} {hole}"
-            reply = self._do(f"fit {site} {float(grams):.9f}" if way == "in" else f"off {site}")
+        if moves := _WEIGHT.findall(text):
+            for grams, way, plane, hole in moves:
+                site = f"{self._planes.get(plane, 0)} {hole}"
+                reply = self._do(f"fit {site} {float(grams):.9f}" if way == "in" else f"off {site}")
             return "0" if "error" in reply and "type the mass" in text else ""
         if text.startswith("STOP"):
             self._do("stop")
@@ -55,9 +56,9 @@ class PersonAtBench(Person):
         self._rig.at(self._rig.now_s + (_TO_STOP_S if is_stop else _TO_SET_SPEED_S), act)
 
     def ask(self, text: str, wait: Callable[[], None]) -> str:
-        if self.tooling and not (_WEIGHT.match(text) or text.startswith("Close the guard")):
+        if self.tooling and not (_WEIGHT.search(text) or text.startswith("Close the guard")):
             return self.tooling.ask(text, wait)
         until_s = self._rig.now_s + _TO_HANDLE_S
-        while self._rig.now_s < until_s or (_WEIGHT.match(text) and self._rig.motor.speed_rpm):
+        while self._rig.now_s < until_s or (_WEIGHT.search(text) and self._rig.motor.speed_rpm):
             wait()
         return self.respond(text) or ""

@@ -3,6 +3,7 @@
 import typer
 
 from heavyspot.cli.calculators import add_calculators
+from heavyspot.cli.calibrate import calibrate
 from heavyspot.cli.collect import collect
 from heavyspot.cli.console import HELP_FLAGS, VersionFlag, run_app
 from heavyspot.cli.demo import demo
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _PANELS = {
-    "The stand": (demo, init, doctor, run, prove, index, master),
+    "The stand": (demo, init, doctor, run, calibrate, prove, index, master),
     "Records": (parts, report, backup, commands),
     "From elsewhere": (watch, monitor, collect),
     "Your own measurements": (solve, measure),

@@ -13,6 +13,7 @@ from heavyspot.balancing.precession import forward_weights
 from heavyspot.balancing.units import VibrationUnit, derivative_order
 from heavyspot.balancing.vector_text import parse_vector
 from heavyspot.balancing.vectors import polar
+from heavyspot.config.dimensions import Dimensions, with_dimensions
 from heavyspot.config.drill import DrillProcess
 from heavyspot.config.laser import LaserProcess
 from heavyspot.config.method import Compensation, Method, SpeedRpm, StoredCoefficients
@@ -158,6 +159,13 @@ class Recipe(Document):
     drill: DrillProcess | None = None
     model: RotorDescription | None = None
     coefficients: Annotated[list[StoredCoefficients], Field(max_length=12)] = []
+    dimensions: Annotated[Dimensions | None, Field(exclude=True)] = None
+    """All that they say is in the planes and the tolerance, so they are not stored."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, data: Any) -> Any:
+        return with_dimensions(data)
 
     @model_validator(mode="after")
     def _can_be_balanced(self) -> Self:
@@ -226,10 +234,6 @@ class Recipe(Document):
             [self.speeds.top_rpm, *(0.7 * rpm for rpm in self.speeds.stated_critical_rpm)]
         ):
             raise ValueError("laser.burn_rpm must be at most top_rpm, and 70 % of the first critical speed")
-        if self.tolerance.holds_unbalance and not self.coefficients:
-            raise ValueError(
-                "a laser's removal is too rough to judge a grade by: give the stand's [[coefficients]]"
-            )
         return self
 
     def model_modes(self) -> tuple[Reals, Reals]:
@@ -267,6 +271,11 @@ class Recipe(Document):
     @property
     def is_rigid(self) -> bool:
         return not self.speeds.critical_rpm and not self.speeds.balance_rpm
+
+    @property
+    def needs_coefficients(self) -> bool:
+        """From the stand's calibration. A laser's removal is too rough to judge a grade by."""
+        return bool(self.laser) and self.tolerance.holds_unbalance and not self.coefficients
 
     @property
     def allows_resonance(self) -> bool:

@@ -7,6 +7,7 @@ from functools import partial
 from heavyspot.config.recipe import Recipe
 from heavyspot.config.stand import Stand
 from heavyspot.control.actions import Actions
+from heavyspot.control.calibration import from_calibration
 from heavyspot.control.cycle import Cycle
 from heavyspot.control.events import Events, Message
 from heavyspot.control.machine import HOLDS, Machine
@@ -15,8 +16,10 @@ from heavyspot.control.type_key import type_key
 from heavyspot.drivers.roles import Acquisition, Operator
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
+from heavyspot.procedure.learning import PartType
 from heavyspot.procedure.procedures import Procedure, procedure_for
 from heavyspot.procedure.requests import Outset, Store, Verdict
+from heavyspot.proving.calibrated import on_calibration
 from heavyspot.records.ledger.ledger import Ledger
 from heavyspot.records.raw_folder import RawFolder
 from heavyspot.records.raw_runs import RawRuns
@@ -87,9 +90,11 @@ class Controller:
         self.abort_held()
         self.events.publish("state", state="starting", serial=serial, recipe=recipe.name)
         try:
-            known = self.ledger.part_type(*type_key(self._stand, recipe)).known() if recipe.method.learn else ()
+            learned = self.ledger.part_type(*type_key(self._stand, recipe)) if recipe.method.learn else PartType()
+            is_new = not (learned.modes or recipe.coefficients or purpose in ("calibrate", "master"))
+            known, calibration = from_calibration(self._stand, recipe) if is_new else (learned.known(), {})
             tool, holes = self.ledger.tool_memory(self._stand.tool.correction), self.ledger.holes_in(serial, recipe)
-            outset = Outset(known, tuple(self.magazine.empty_bins()), tool, holes)
+            outset = Outset(known, tuple(self.magazine.empty_bins()), tool, holes, calibration)
             part = self.ledger.begin_part(serial, recipe, purpose, outset)
         except MachineFault as fault:
             self.events.alarm(fault, serial)
@@ -132,6 +137,11 @@ class Controller:
     def _run(self, part: int, procedure: Procedure, *, is_resumed: bool) -> Message:
         serial, recipe = self.ledger.record(part)["serial"], self.ledger.recipe_of(part)
         can_resume = self.ledger.can_resume(part)
+        if can_resume and (calibration := self.ledger.outset(part).calibration):
+            if recipe.needs_coefficients and "set_aside" in calibration:
+                reason = f"A laser cannot judge a grade without the stand's calibration: {calibration['set_aside']}"
+                return self._finish(part, "aborted", Verdict(False, reason))
+            procedure = partial(on_calibration, procedure, calibration)
         self._machine.retries_left = self._stand.retries * can_resume
         actions_before = len(self.ledger.record(part)["actions"]) if is_resumed else None
         first_fault = None

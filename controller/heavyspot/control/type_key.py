@@ -19,11 +19,23 @@ def type_key(stand: Stand, recipe: Recipe) -> tuple[str, str]:
             "coefficients": True,
         }
     )
-    channels = [(channel.name, channel.input, channel.volts_per_unit) for channel in stand.channel]
+    return f"{shape}{_channels(stand)}", _chain(stand)
+
+
+def stand_key(stand: Stand) -> str:
+    """What a stand's calibration depends on."""
+    return f"{_channels(stand)} {_chain(stand)}"
+
+
+def _channels(stand: Stand) -> list[tuple[str, int, float]]:
+    return [(channel.name, channel.input, channel.volts_per_unit) for channel in stand.channel]
+
+
+def _chain(stand: Stand) -> str:
     # These are stored keys: a change in their form would make every stand learn its types again.
     chain = [
         [stand.tach.edge, stand.tach.teeth],
         [stand.adc.driver, stand.adc.delay_us, stand.adc.half_range_v],
         [[c.unit, c.delay_us, [[f.kind, f.corner_hz, f.order] for f in c.filters]] for c in stand.channel],
     ]
-    return f"{shape}{channels}", json.dumps(chain)
+    return json.dumps(chain)

@@ -59,7 +59,7 @@ class Meter:
         self.weights = KnownWeights(recipe.plane, means if isinstance(means, Stock) else Stock((), 0.0))
         self._gauge, self._top_rpm = Gauge(recipe), recipe.speeds.top_rpm
         self._known = at_speed(known or from_recipe(recipe), self._top_rpm)
-        self._source = "learned from earlier parts" if known else "the recipe's"
+        self._source = "learned from earlier parts, or the stand's calibration" if known else "the recipe's"
 
     @property
     def is_calibrated(self) -> bool:
