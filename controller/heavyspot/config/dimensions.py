@@ -35,7 +35,7 @@ class Dimensions(Table):
 
 
 def with_dimensions(recipe: Any) -> Any:
-    """A recipe's tables, with what its `[dimensions]` imply. Whatever is malformed is left to the recipe's checks."""
+    """A recipe's tables, with what its `[dimensions]` imply. What is malformed is left to its own checks."""
     if not isinstance(recipe, dict) or (recipe := _folded(recipe)).get("dimensions") is None:
         return recipe
     given = TypeAdapter(dict[str, Dimensions]).validate_python({"dimensions": recipe["dimensions"]})["dimensions"]

@@ -52,9 +52,9 @@ def save_calibration(path: Path, stand: Stand, record: dict[str, Any]) -> None:
 
 def require_replaceable(path: Path) -> None:
     """Before the rotor turns: the result must have a place, and not that of some other file."""
-    if not os.access(path.parent, os.W_OK) or os.path.isdir(path):
+    if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path}: the calibration cannot be written there")
-    if os.path.exists(path) and os.path.getsize(path):
+    if os.access(path, os.F_OK):
         try:
             load_toml(path, Calibration)
         except InputError:

@@ -35,7 +35,11 @@ _SPARE_LOAD = 0.08
 """What a run-down may show beyond the expected load. A bending shaft adds some."""
 _CLEAR = 25.0
 """The chi squared by which a run-down must prefer a greater load."""
-_TRACK_ERROR = 0.03
+_TRACK_ERROR = 0.015
+_RUMBLE = 3.0
+"""A track's sigma is that of white noise. A shop floor has several times as much near the running speed."""
+_RINGING = 4.0
+"""Standard uncertainties above twice what the square law gives."""
 
 
 class DoesNotHold(Exception):
@@ -142,15 +146,23 @@ def unexpected_resonance_rpm(recipe: Recipe, reading: Reading, run_down: Track, 
     """Where the run-down from this reading puts the resonance, if that is clearly lower than `load` says."""
     shares = run_down.speeds_rpm / reading.speed_rpm
     # Nearer the reading a neighbour's tone could mislead, and at a crawl the floor's rumble.
-    is_used = (shares > 0.15) & (shares < 0.87)
+    is_used = (shares > 0.15) & (shares < 0.8)
     if is_used.sum() < 3:
         return None
     shares = np.append(shares[is_used], 1)
     vectors = np.vstack([run_down.vectors[is_used], reading.vector]).T
-    sigma = np.hypot(np.vstack([run_down.sigma[is_used], reading.sigma]).T, _TRACK_ERROR * np.abs(vectors)) + 1e-30
+    sigma = (
+        np.hypot(np.vstack([_RUMBLE * run_down.sigma[is_used], reading.sigma]).T, _TRACK_ERROR * np.abs(vectors))
+        + 1e-30
+    )
+    growth = shares ** (2 + recipe.derivative_order)
+    # A resonance that is crossed quickly rings, and fits no steady curve.
+    excess = ((np.abs(vectors) - 2 * reading.amplitude * growth) / sigma).max(axis=0)
+    if not recipe.speeds.slow_roll_rpm and (excess > _RINGING).sum() > 1:
+        return float(reading.speed_rpm * shares[excess.argmax()])
     squares = _LOADS[:, None] * shares**2
     shapes = np.vstack([1 / (1 - squares - 2j * damping * np.sqrt(squares)) for damping in _DAMPINGS])
-    shapes = (shapes * shares ** (2 + recipe.derivative_order))[:, None] / sigma
+    shapes = (shapes * growth)[:, None] / sigma
     seen = vectors / sigma
     if recipe.speeds.slow_roll_rpm:
         runout = 1 / sigma / np.linalg.norm(1 / sigma, axis=1, keepdims=True)

@@ -38,7 +38,7 @@ _FORCE_SHARE = 0.4
 """Of the rotor's weight, so that it stays down in open bearings."""
 _BY_HAND_ERROR = 0.01
 _REPEATABILITY = 0.006
-_PRECISION = 0.007
+_PRECISION = 0.01
 _MOST_READINGS = 3
 _MOST_MISFIT = 12.0
 """Chi squared for each degree of freedom."""
@@ -91,7 +91,7 @@ class Calibrating:
         try:
             yield Step(3, "the proving rotor as it came")
             loads.append(weights.unbalance(()))
-            # What a test weight will add is not known yet, so the bare rotor is read for a fixed time.
+            # What a test weight will add is not known yet, so the bare rotor is read only once.
             runs.append((yield from self._run(recipe, gauge, None)))
             for index, plane in enumerate(recipe.plane):
                 holes = weights.positions(index)
@@ -112,7 +112,7 @@ class Calibrating:
         means = []
         for index, speed_rpm in enumerate(self.speeds_rpm):
             readings, needed = [], 0.0
-            for _ in range(_MOST_READINGS if bare else 2):
+            for _ in range(_MOST_READINGS if bare else 1):
                 if (reading := (yield from gauge.read(speed_rpm, needed))) is None:
                     remedy = "use a smaller test mass" if bare else "balance it first"
                     raise CannotBalance(f"the proving rotor is too rough to reach {speed_rpm:.0f} rpm: {remedy}")
