@@ -2,6 +2,7 @@
 
 import cmath
 import dataclasses
+import importlib
 import math
 import shutil
 from contextlib import closing
@@ -154,7 +155,7 @@ def test_a_weight_that_was_left_out_fails_the_calibration(fan_line, tmp_path):
 
 @pytest.mark.slow
 def test_a_soft_stand_fails_and_keeps_its_file(fan_line, tmp_path):
-    example = with_calibration(str(fan_line.folder), tmp_path / "stand", PROVING)
+    example = with_calibration(str(fan_line.folder), tmp_path / "stand", PROVING | {"trial_g_mm": 250})
     before, rotor_file = (example.folder / "calibration.toml").read_bytes(), example.folder / "rotor.toml"
     rotor_file.write_text(rotor_file.read_text().replace("kxx_n_m = 4e6", "kxx_n_m = 5e5"))
     assert "too soft" in calibrate(example)["reason"]
@@ -184,3 +185,15 @@ def test_the_command_refuses_before_the_rotor_turns(fan_line, tmp_path):
     (folder / "calibration.toml").write_text('name = "something else"')
     done = heavyspot(*arguments)
     assert (done.returncode, "move it away" in done.stderr) == (2, True)
+
+
+def test_the_command_writes_the_file(fan_line, tmp_path, monkeypatch, capsys):
+    example = with_calibration(str(fan_line.folder), tmp_path / "stand", PROVING)
+    command = importlib.import_module("heavyspot.cli.calibrate")
+    monkeypatch.setattr(
+        command, "service_in_terminal", lambda setup, **_: closing(proving_bench(example, setup, tmp_path, 1))
+    )
+    command.calibrate(example.stand_file, example.folder / "proving.toml", test_mass=8, rpm=[1800])
+    assert "is written" in capsys.readouterr().out
+    (speed,) = load_toml(example.folder / "calibration.toml", Calibration).speed
+    assert speed.response == pytest.approx(np.eye(2) / 4, abs=0.01)

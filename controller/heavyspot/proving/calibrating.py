@@ -114,7 +114,7 @@ class Calibrating:
             readings, needed = [], 0.0
             for _ in range(_MOST_READINGS if bare else 1):
                 if (reading := (yield from gauge.read(speed_rpm, needed))) is None:
-                    remedy = "use a smaller test mass" if bare else "balance it first"
+                    remedy = "use a smaller test mass, or a lower top_rpm" if bare else "balance it first"
                     raise CannotBalance(f"the proving rotor is too rough to reach {speed_rpm:.0f} rpm: {remedy}")
                 readings.append(reading.at(speed_rpm, recipe.derivative_order))
                 mean = mean_of(readings)
