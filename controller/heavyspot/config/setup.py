@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from heavyspot.balancing.units import conversion, derivative_order
+from heavyspot.config.dimensions import with_probes
 from heavyspot.config.recipe import Recipe
 from heavyspot.config.stand import Stand
 from heavyspot.config.text import read_text
@@ -45,6 +46,8 @@ class Setup:
 
 def load_setup(path: Path) -> Setup:
     stand = load_toml(path, Stand)
+    if stand.calibration:
+        stand = stand.model_copy(update={"calibration": str(path.parent / stand.calibration)})
     return Setup(stand, _load_recipes(stand, stand.recipes, path), path.parent / stand.database, path)
 
 
@@ -52,7 +55,7 @@ def _load_recipes(stand: Stand, names: list[str], path: Path) -> dict[str, Recip
     recipes: dict[str, Recipe] = {}
     for name in names:
         recipe_path = path.parent / name
-        recipe = load_recipe(recipe_path)
+        recipe = load_recipe(recipe_path, stand)
         if recipe.name.casefold() in map(str.casefold, recipes):
             raise InputError(f"{recipe_path}: name: another recipe of {path} is also named {recipe.name!r}")
         if faults := _mismatches(stand, recipe):
@@ -68,10 +71,18 @@ def _with_line(path: Path, fault: str) -> str:
     return located(path, tuple(int(word) - 1 if word.isdigit() else word for word in words), cause)
 
 
-def load_recipe(path: Path) -> Recipe:
+def load_proving_recipe(path: Path, stand: Stand) -> Recipe:
+    """No tool works on a proving rotor, so its recipe need not suit the tool."""
+    recipe = load_recipe(path, stand)
+    if faults := [fault for fault in _mismatches(stand, recipe) if not fault.startswith(("laser", "drill"))]:
+        raise InputError("\n".join(_with_line(path, f"{fault} in the stand file") for fault in faults))
+    return recipe
+
+
+def load_recipe(path: Path, stand: Stand | None = None) -> Recipe:
     """A model that is named by its file is read in, so that the recipe on record is whole."""
     text = read_text(path, LIMIT_BYTES)
-    data = parse_toml(text, path)
+    data = with_probes(parse_toml(text, path), [channel.name for channel in stand.channel] if stand else [])
     for key, value in data.items():
         if key.strip().lower() == "model" and isinstance(value, str):
             data[key] = load_toml(path.parent / value, RotorDescription)
@@ -83,6 +94,10 @@ def _mismatches(stand: Stand, recipe: Recipe) -> list[str]:
     top_rpm = recipe.speeds.top_rpm
     if bool(stand.laser) != bool(recipe.laser):
         faults.append("laser: a recipe has this table if, and only if, there is a [laser]")
+    if recipe.needs_coefficients and not stand.calibration:
+        faults.append(
+            "laser: its removal is too rough to judge a grade by: give [[coefficients]], or a calibration"
+        )
     if top_rpm > stand.max_speed_rpm:
         faults.append(f"speeds, top_rpm: {top_rpm:g} is above max_speed_rpm = {stand.max_speed_rpm:g}")
     rate_hz = stand.adc.samples_a_second(len(stand.channel))

@@ -102,6 +102,7 @@ class Stand(Document):
     raw_runs: PathText | None = None
     raw_runs_quota_mb: Positive = 2000.0
     recipes: Annotated[list[PathText], Field(min_length=1, max_length=1000)]
+    calibration: PathText | None = None
     max_speed_rpm: Positive
     retries: Annotated[Whole, Field(ge=0, le=10)] = 2
     tach: Annotated[TachDevice, _ByDriver("tach")]

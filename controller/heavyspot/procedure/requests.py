@@ -182,6 +182,8 @@ class Outset:
     tool: dict[str, Any] = field(default_factory=dict)
     earlier: tuple[Weight, ...] = ()
     """The holes that earlier records of this serial have."""
+    calibration: dict[str, Any] = field(default_factory=dict)
+    """Whether `known` is from the stand's calibration, and if not, why not."""
 
 
 @dataclass(frozen=True)

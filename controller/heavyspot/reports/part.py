@@ -67,6 +67,7 @@ def part_document(history: History, stand: str = "") -> Document:
         "Record": f"No. {record['id']}, attempt {earlier + 1} of {len(history.others) + 1}",
         "Grade reached": f"G {number(record['grade'], 2)}" if has_grade else "",
         "Stand": stand,
+        "Stand's calibration": f"used, made {used['made']}" if (used := record.get("stand_calibration")) else "",
     }
     return Document(
         title="Balancing certificate" if is_certified else "Balancing record: not a certificate",

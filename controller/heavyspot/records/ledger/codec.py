@@ -35,7 +35,8 @@ def plain_outset(outset: Outset) -> dict[str, Any]:
 
 def outset_from(plain: dict[str, Any]) -> Outset:
     earlier = tuple(Weight(*each) for each in plain.get("earlier", ()))
-    return Outset(coefficients_from(plain["known"]), tuple(plain["empty_bins_g"]), plain.get("tool", {}), earlier)
+    known, empty_bins_g = coefficients_from(plain["known"]), tuple(plain["empty_bins_g"])
+    return Outset(known, empty_bins_g, plain.get("tool", {}), earlier, plain.get("calibration", {}))
 
 
 def plain_type(learned: PartType) -> dict[str, Any]:
