@@ -50,7 +50,7 @@ def test_only_the_chosen_devices_are_imported(tmp_path):
     stand, _ = write_starter(tmp_path, drive="manual", placer="manual", adc="mcp3208", edges="gpiod")
     code = "import pathlib, sys, heavyspot.config.setup as s; s.load_setup(pathlib.Path(sys.argv[1])); print(*sys.modules)"  # noqa: E501
     modules = subprocess.run([sys.executable, "-c", code, stand], capture_output=True, text=True, check=True).stdout
-    assert set(re.findall("mcp3208|ads131m04|pigpio|modbus|grbl|laser", modules)) == {"mcp3208"}
+    assert set(re.findall(r"mcp3208|ads131m04|pigpio|modbus|grbl|(?<!config\.)laser", modules)) == {"mcp3208"}
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
 """What a part's actions have left on its rotor. The page, the report and the terminal all go by this."""
 
 from collections.abc import Iterable
+from typing import Any
 
-from heavyspot.records.statistics.production import Record
-
+Record = dict[str, Any]
 CUT_KINDS = ("burn", "drill")
 CHANGE_KINDS = ("place", "remove", *CUT_KINDS)
 
