@@ -18,3 +18,7 @@ class DrillProcess(Table):
     max_holes: Annotated[Whole, Field(ge=1, le=100)] = 12
     """In one plane."""
     density_kg_m3: Annotated[Number, Field(ge=100, le=25_000)]
+    feed_mm_min: Annotated[Number, Field(ge=1, le=5000)] = 60.0
+    spindle_rpm: Annotated[Number, Field(ge=1, le=100_000)] = 1000.0
+    peck_mm: Annotated[Number, Field(ge=0.2, le=200)] | None = None
+    """The bit comes out to clear its chips after at most this much."""

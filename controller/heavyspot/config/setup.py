@@ -92,8 +92,9 @@ def load_recipe(path: Path, stand: Stand | None = None) -> Recipe:
 def _mismatches(stand: Stand, recipe: Recipe) -> list[str]:
     faults = [fault for device in stand.devices.values() for fault in device.recipe_faults(recipe)]
     top_rpm = recipe.speeds.top_rpm
-    if bool(stand.laser) != bool(recipe.laser):
-        faults.append("laser: a recipe has this table if, and only if, there is a [laser]")
+    for tool in ("laser", "drill"):
+        if bool(getattr(stand, tool)) != bool(getattr(recipe, tool)):
+            faults.append(f"{tool}: a recipe has this table if, and only if, there is a [{tool}]")
     if recipe.needs_coefficients and not stand.calibration:
         faults.append(
             "laser: its removal is too rough to judge a grade by: give [[coefficients]], or a calibration"

@@ -15,6 +15,7 @@ from heavyspot.config.plc import PlcSettings
 from heavyspot.drivers.device import (
     ROLES,
     Device,
+    DrillDevice,
     DriveDevice,
     Gpio,
     GpioTach,
@@ -59,7 +60,7 @@ class _ByDriver:
 
 
 class HandlerSettings(Table):
-    """Its moves run on the placer or the positioner, and each must end with the confirm pin on."""
+    """Its moves run on the placer, the drill or the positioner, and each must end with the confirm pin on."""
 
     load: FixedGcode
     accept: FixedGcode
@@ -113,6 +114,7 @@ class Stand(Document):
     placer: Annotated[PlacerDevice, _ByDriver("placer")] | None = None
     laser: Annotated[LaserDevice, _ByDriver("laser")] | None = None
     positioner: Annotated[Device, _ByDriver("positioner")] | None = None
+    drill: Annotated[DrillDevice, _ByDriver("drill")] | None = None
     handler: HandlerSettings | None = None
     zeromq: ZeromqSettings = ZeromqSettings()
     plc: PlcSettings | None = None
@@ -126,7 +128,7 @@ class Stand(Document):
             raise ValueError(f"the {self.adc.driver.upper()}'s inputs are 0 to {self.adc.inputs - 1}")
         tools = sum(isinstance(device, ToolDevice) for device in self.devices.values())
         if tools != 1 or bool(self.laser) != bool(self.positioner):
-            raise ValueError("give either a [placer], or a [laser] and its [positioner]")
+            raise ValueError("give either a [placer], or a [drill], or a [laser] and its [positioner]")
         if self.permit and not isinstance(self.tach, GpioTach):
             raise ValueError("a [permit] needs a tach on a GPIO pin, whose driver sends it")
         if isinstance(self.tach, GpioTach) and not self.adc.pins():

@@ -10,11 +10,13 @@ from heavyspot.config.recipe import Recipe
 from heavyspot.config.stand import Stand
 from heavyspot.control.burning import Burning
 from heavyspot.control.correcting import Correcting, Placing
+from heavyspot.control.drilling import Drilling
 from heavyspot.control.events import Events
 from heavyspot.control.hand_placing import HandPlacing
 from heavyspot.control.idle_drive import IdleDrive
 from heavyspot.control.magazine import Magazine
 from heavyspot.control.supervisor import Devices, Supervisor
+from heavyspot.control.tach_tap import TachTap
 from heavyspot.drivers.by_hand import Nobody
 from heavyspot.drivers.drives.permit import open_permit
 from heavyspot.drivers.roles import Acquisition, Operator
@@ -93,7 +95,12 @@ class Machine:
             except MachineFault as fault:
                 self._events.alarm(fault, serial)
                 raise
-            correcting = _CORRECTING[self._stand.tool.correction](self._stand, tool, self.operator, self._magazine)
+            parts = self._stand, tool, self.operator, self._magazine
+            if self._stand.drill:
+                acquisition = TachTap(acquisition, self._stand.tach.teeth)
+                correcting: Correcting = Drilling(*parts, acquisition)
+            else:
+                correcting = _CORRECTING[self._stand.tool.correction](*parts)
             devices = Devices(acquisition, drive, permit, tool, self._transports.now_s)
             supervisor = Supervisor(
                 devices,

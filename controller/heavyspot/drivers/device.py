@@ -219,6 +219,27 @@ class LaserDevice(ToolDevice):
     """The least and the most by which the light follows the order to fire."""
 
 
+class DrillDevice(ToolDevice):
+    correction = "drilling"
+    diameter_mm: Annotated[Number, Field(ge=0.1, le=100)]
+    point_deg: Annotated[Number, Field(ge=60, le=180)] = 118.0
+    direction: Annotated[Literal["radial", "axial"], AnyCase] = "radial"
+    angle_deg: Number = 0.0
+    """From the tach pickup to the bit, with rotation."""
+    indexer: Annotated[Literal["axis", "manual"], AnyCase] = "axis"
+    depth_sigma_mm: Annotated[Number, Field(gt=0, le=2)] = 0.05
+    index_sigma_deg: Annotated[Number, Field(gt=0, le=10)] = 0.3
+    index_tolerance_deg: Annotated[Number, Field(ge=0.05, le=10)] = 0.5
+
+    @property
+    def is_turned_by_hand(self) -> bool:
+        return self.indexer == "manual"
+
+    def require_fit(self, stand: "Stand") -> None:
+        if not self.is_turned_by_hand and self.index_tolerance_deg > 120 / stand.tach.teeth:
+            raise ValueError("drill.index_tolerance_deg must be at most a third of the angle between tach teeth")
+
+
 ROLES: dict[str, type[Device]] = {
     "tach": TachDevice,
     "adc": SensorDevice,
@@ -226,5 +247,6 @@ ROLES: dict[str, type[Device]] = {
     "placer": PlacerDevice,
     "laser": LaserDevice,
     "positioner": Device,
+    "drill": DrillDevice,
 }
 """By their tables in the stand file."""

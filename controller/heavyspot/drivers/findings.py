@@ -56,7 +56,7 @@ class Check:
 
 
 BOARD, ACCESS, EDGES, ADC, DRIVE = map(Check, ("board", "access", "edges", "adc", "drive"))
-PLACER, POSITIONER, LASER, INTERLOCK = map(Check, ("placer", "positioner", "laser", "interlock"))
+PLACER, POSITIONER, LASER, DRILL, INTERLOCK = map(Check, ("placer", "positioner", "laser", "drill", "interlock"))
 
 
 def faults(findings: Iterable[Finding]) -> list[Finding]:

@@ -87,6 +87,14 @@ class Fired:
     """What cut the burst short."""
 
 
+@dataclass(frozen=True)
+class Cut:
+    depth_mm: float
+    feed_mm_min: float
+    spindle_rpm: float
+    peck_mm: float | None
+
+
 class Operator(Protocol):
     """The person at the stand."""
 
@@ -198,6 +206,25 @@ class Placer(Tool, Protocol):
         """Returns only once the placer has confirmed it."""
 
     def remove(self, site: Site, wait: Wait) -> None: ...
+
+
+class DrillPress(Tool, Protocol):
+    def grip(self, wait: Wait) -> None:
+        """Couple the indexer to the rotor."""
+
+    def let_go(self, wait: Wait) -> None: ...
+
+    def turn(self, *steps_deg: float, wait: Wait) -> None:
+        """The indexer. Positive is the way that the rotor runs."""
+
+    def check_bit(self, wait: Wait) -> None:
+        """Raise if it is too short, or has changed since the last call."""
+
+    def touch_off(self, plane: int, z_mm: float, radius_mm: float, wait: Wait) -> None:
+        """Find the surface, with the spindle stopped."""
+
+    def cut(self, cut: Cut, wait: Wait) -> None:
+        """Where it has just touched off. Returns with the bit out and stopped."""
 
 
 class Laser(Tool, Protocol):

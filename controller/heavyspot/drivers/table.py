@@ -17,6 +17,7 @@ BUILT_IN = {
     "placer": {"grbl": "tools.grbl.settings:PlacerSettings", "manual": "by_hand:HandPlacerSettings"},
     "laser": {"gate": "tools.laser.settings:LaserSettings"},
     "positioner": {"grbl": "tools.grbl.settings:PositionerSettings"},
+    "drill": {"grbl": "tools.drill.settings:DrillSettings"},
 }
 """The first of each is taken where a stand file names no driver."""
 INIT_DEFAULTS = {"tach": "gpiod", "adc": "mcp3208", "drive": "manual", "placer": "manual"}

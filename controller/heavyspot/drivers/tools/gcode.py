@@ -9,6 +9,8 @@ from pydantic import AfterValidator, Field
 
 _PLANE_FIELDS = ("plane", "z_mm", "radius_mm")
 SITE_FIELDS = (*_PLANE_FIELDS, "hole", "angle_deg", "bin", "mass_g")
+_APPROACH_FIELDS, _SPINDLE_FIELDS = (*_PLANE_FIELDS, "clear_mm"), ("spindle_rpm",)
+ALL_FIELDS = {*SITE_FIELDS, *_APPROACH_FIELDS, *_SPINDLE_FIELDS}
 
 
 def _checked(line: str, fields: tuple[str, ...]) -> str:
@@ -46,4 +48,6 @@ def words(bare_line: str) -> tuple[set[str], dict[str, float]]:
 _SOME = Field(min_length=1, max_length=50)
 FixedGcode = Annotated[list[Annotated[str, AfterValidator(partial(_checked, fields=()))]], _SOME]
 PlaneGcode = Annotated[list[Annotated[str, AfterValidator(partial(_checked, fields=_PLANE_FIELDS))]], _SOME]
+ApproachGcode = Annotated[list[Annotated[str, AfterValidator(partial(_checked, fields=_APPROACH_FIELDS))]], _SOME]
+SpindleGcode = Annotated[list[Annotated[str, AfterValidator(partial(_checked, fields=_SPINDLE_FIELDS))]], _SOME]
 SiteGcode = Annotated[list[Annotated[str, AfterValidator(partial(_checked, fields=SITE_FIELDS))]], _SOME]

@@ -107,6 +107,12 @@ ALARMS = {
     "laser-version": 56,
     "laser-no-effect": 57,
     "laser-off-target": 58,
+    "drill-fault": 70,
+    "drill-silent": 71,
+    "touch-off-missed": 72,
+    "bit-broken": 73,
+    "index-slipped": 74,
+    "indexer-engaged": 75,
 }
 
 WARNINGS = {

@@ -5,11 +5,11 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from heavyspot.drivers.findings import Check, Finding
-from heavyspot.drivers.tools.gcode import bare, filled, words
+from heavyspot.drivers.tools.gcode import bare, words
 from heavyspot.drivers.tools.grbl.connection import Grbl, GrblSetup
 from heavyspot.drivers.tools.grbl.dry_run import DryRun, Problem, declares_its_place
 from heavyspot.drivers.tools.grbl.head import can_note_absence, was_left_away
-from heavyspot.drivers.tools.grbl.settings import HeadSettings, PlacerSettings
+from heavyspot.drivers.tools.grbl.settings import HeadSettings
 
 if TYPE_CHECKING:
     from heavyspot.doctor.context import CheckContext
@@ -45,7 +45,7 @@ def check_gcode(context: "CheckContext", check: Check, head: HeadSettings, setup
     if not setup.settings:
         yield check.skipped("the G-code, since the board did not list its settings")
     dry_run = DryRun(setup)
-    problems = dry_run.check_confirm_pin(head.confirm_pin)
+    problems = [*dry_run.check_confirm_pin(head.confirm_pin), *head.board_problems(setup)]
     for name, lines in _programs(context, head):
         problems += dry_run.follow(name, lines)
     worst: dict[str, Problem] = {}
@@ -70,16 +70,8 @@ def check_gcode(context: "CheckContext", check: Check, head: HeadSettings, setup
 
 
 def _programs(context: "CheckContext", head: HeadSettings) -> Iterator[tuple[str, list[str]]]:
-    """What the stand may send, with the first and the last hole and bin of each plane of each recipe."""
-    gcode = head.gcode
-    yield from ((name, gcode.pop(name)) for name in ("home", "park"))
-    bins_g = head.bins_g if isinstance(head, PlacerSettings) else (0.0,)
+    yield from (("home", head.home), ("park", head.park))
     for recipe in context.setup.recipes.values():
-        for number, plane in enumerate(recipe.plane, 1):
-            for hole, bin_number in ((1, 1), (plane.holes, len(bins_g))):
-                site = {"plane": number, "z_mm": plane.z_mm, "radius_mm": plane.radius_mm, "hole": hole}
-                site |= {"angle_deg": plane.hole_deg(hole - 1), "bin": bin_number, "mass_g": bins_g[bin_number - 1]}
-                yield from ((name, filled(lines, **site)) for name, lines in gcode.items())
-                yield "park", head.park
+        yield from head.programs(recipe)
     if handler := context.stand.handler:
         yield from ((name, getattr(handler, name)) for name in ("load", "accept", "reject"))

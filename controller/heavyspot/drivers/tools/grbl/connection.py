@@ -60,6 +60,8 @@ class Grbl:
         self._heard_s = self._now_s()
         self._status: GrblStatus | None = None
         self._report: list[str] = []
+        self._probed = ""
+        """What the board last said of a probe move."""
         self._may_be_booting = True
         self.banner = ""
         try:
@@ -115,6 +117,19 @@ class Grbl:
                 raise self._unfinished("its moves")
             wait()
         return status
+
+    def probe(self, line: str, setup: GrblSetup, wait: Wait) -> list[float] | None:
+        """The machine position of the touch, which the axes overrun. After a miss the board must be reset."""
+        self._probed = ""
+        try:
+            self.execute([line], wait)
+        except MachineFault:
+            if self._probed == "ALARM:5":
+                return None
+            raise
+        if not (found := re.fullmatch(r"\[PRB:((?:-?\d+\.?\d*,){2,}-?\d+\.?\d*):1\]", self._probed)):
+            raise self._failed(f"did not say where {line!r} ended", "Check its cable", may_pass=True)
+        return _lengths(found[1], setup.settings)
 
     def status(self, wait: Wait) -> GrblStatus:
         # A report asked for earlier may tell of an earlier moment.
@@ -188,6 +203,8 @@ class Grbl:
         """Take in what has come. True if that includes the answer to a line."""
         acknowledged, at = False, f" at {sent!r}" if sent else ""
         for line in self._receive_lines():
+            if line == "ALARM:5" or line.startswith("[PRB:"):
+                self._probed = line
             if line == "ok" or (may_be_refused and line.startswith("error")):
                 acknowledged = True
             elif line.startswith("<") and line.endswith(">"):

@@ -1,9 +1,9 @@
-"""What a placer and a laser's positioner share: a GRBL machine that homes, parks and changes parts."""
+"""What a placer, a drill and a laser's positioner share: a GRBL machine that homes, parks and changes parts."""
 
 from collections.abc import Iterable
 
 from heavyspot.drivers.roles import Wait
-from heavyspot.drivers.tools.gcode import SITE_FIELDS, filled
+from heavyspot.drivers.tools.gcode import ALL_FIELDS, filled
 from heavyspot.drivers.tools.grbl.connection import Grbl, GrblSetup, GrblStatus
 from heavyspot.drivers.tools.grbl.dry_run import DryRun, Problem, declares_its_place
 from heavyspot.drivers.tools.grbl.settings import HeadSettings
@@ -29,13 +29,14 @@ class GrblHead:
         self._role, self._head = role, settings
         self._grbl = Grbl(role, settings.device, settings.baud, settings.timeout_s, transports)
         self._still: GrblStatus | None = None
-        self._dry_run = DryRun(GrblSetup())
+        self._setup = GrblSetup()
+        self._dry_run = DryRun(self._setup)
         self._notes_absence = self._is_away = False
 
     def prepare(self, wait: Wait) -> None:
         self._still, self._notes_absence, self._is_away = None, False, False
         self._grbl.reset(wait)
-        setup = self._grbl.read_setup(wait)
+        setup = self._setup = self._grbl.read_setup(wait)
         self._review(setup)
         is_blind = declares_its_place(self._head)
         if is_blind and was_left_away(setup):
@@ -85,13 +86,14 @@ class GrblHead:
 
     def _review(self, setup: GrblSetup) -> None:
         """Before anything moves. Targets are checked later, as each becomes known."""
-        dry_run, numbers = DryRun(setup), dict.fromkeys(SITE_FIELDS, 1.0)
+        dry_run, numbers = DryRun(setup), dict.fromkeys(ALL_FIELDS, 1.0)
         found = [
             each
             for name, lines in self._head.gcode.items()
             for each in dry_run.follow(name, filled(lines, **numbers))
         ]
         found += dry_run.check_confirm_pin(self._head.confirm_pin)
+        found += self._head.board_problems(setup)
         self._refuse(problem for problem in found if problem.code != "grbl-travel")
 
     def _run(self, name: str, lines: list[str], wait: Wait) -> GrblStatus:

@@ -1,6 +1,6 @@
 """The part of a stand file that describes a GRBL machine: a placer, or a laser's positioner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
@@ -8,13 +8,16 @@ from pydantic import Field
 from heavyspot.drivers.device import Baud, Device, DriverName, PlacerDevice
 from heavyspot.drivers.findings import PLACER, POSITIONER, Check, Finding
 from heavyspot.drivers.roles import Placer
-from heavyspot.drivers.tools.gcode import FixedGcode, PlaneGcode, SiteGcode
+from heavyspot.drivers.tools.gcode import FixedGcode, PlaneGcode, SiteGcode, filled
 from heavyspot.drivers.transports import Transports
 from heavyspot.schema import Number, PathText
 
 if TYPE_CHECKING:
+    from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
+    from heavyspot.drivers.tools.grbl.connection import GrblSetup
+    from heavyspot.drivers.tools.grbl.dry_run import Problem
 
 
 class HeadSettings(Device):
@@ -41,6 +44,21 @@ class HeadSettings(Device):
         return {
             key: getattr(self, key) for key in ("home", "park", "move", "place", "remove") if hasattr(self, key)
         }
+
+    def programs(self, recipe: "Recipe") -> Iterator[tuple[str, list[str]]]:
+        """What the stand may send once it is parked, with the first and the last hole and bin of each plane."""
+        gcode = {name: lines for name, lines in self.gcode.items() if name not in ("home", "park")}
+        bins_g = self.bins_g if isinstance(self, PlacerDevice) else (0.0,)
+        for number, plane in enumerate(recipe.plane, 1):
+            for hole, bin_number in ((1, 1), (plane.holes, len(bins_g))):
+                site = {"plane": number, "z_mm": plane.z_mm, "radius_mm": plane.radius_mm, "hole": hole}
+                site |= {"angle_deg": plane.hole_deg(hole - 1), "bin": bin_number, "mass_g": bins_g[bin_number - 1]}
+                yield from ((name, filled(lines, **site)) for name, lines in gcode.items())
+                yield "park", self.park
+
+    def board_problems(self, setup: "GrblSetup") -> Iterable["Problem"]:
+        """The board's settings that do not suit this kind of head."""
+        return ()
 
 
 class PositionerSettings(HeadSettings):
