@@ -1,4 +1,4 @@
-"""A machine is a folder: the controller's stand and recipes, and the rig's truth and rotor. Five are built in."""
+"""A machine is a folder: the controller's stand and recipes, and the rig's truth and rotor. Some are built in."""
 
 import os
 from dataclasses import dataclass

@@ -77,6 +77,9 @@ class Hardware:
             drive["driver"] = "manual"
         if self.by_hand in ("placer", "both") and "placer" in stand:
             stand["placer"]["driver"] = "manual"
+        if self.by_hand in ("placer", "both") and "drill" in stand:
+            stand["drill"] = _only(stand["drill"], *stand["drill"].keys() - {"engage", "release"})
+            stand["drill"]["indexer"] = "manual"
         return stand | ({"permit": {"gpio": PERMIT_GPIO}} if self.has_permit else {})
 
 

@@ -52,7 +52,7 @@ class Judge:
         self.spins += is_turning and not self._was_turning
         in_the_way = is_turning and not head_is_parked
         if in_the_way and not self._was_in_the_way:
-            self.unsafe.append("the placer was at the rotor while it turned")
+            self.unsafe.append("the tool was at the rotor while it turned")
         self._was_turning, self._was_in_the_way = is_turning, in_the_way
         if not is_turning:
             return
@@ -107,7 +107,7 @@ class Judge:
             "within_tolerance": bool(is_within),
             "unsafe_events": len(self.unsafe),
             "removed_mg": self.removed_mg,
-            "least_removal_mg": self._least_removal_mg() if self._spec.laser else 0.0,
+            "least_removal_mg": self._least_removal_mg() if self._spec.laser or self._spec.drill else 0.0,
             "spins": self.spins,
             "unit": spec.unit,
             "peaks": peaks,

@@ -83,6 +83,14 @@ def errors(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
         yield ("laser",), f"missing: the recipe {recipe.name!r} corrects with a laser"
     if spec.laser and not stand.laser:
         yield ("laser",), "the stand file has no [laser]: take this table out"
+    if stand.drill and not spec.drill:
+        yield ("drill",), f"missing: the recipe {recipe.name!r} corrects with a drill"
+    if spec.drill and not stand.drill:
+        yield ("drill",), "the stand file has no [drill]: take this table out"
+    if spec.drill and stand.drill and spec.drill.direction != stand.drill.direction:
+        yield ("drill", "direction"), f"should be {stand.drill.direction!r}, as in the stand file"
+    if getattr(stand.drill, "index_axis", "Y") != "Y":
+        yield ("drill",), "the rig's indexer is its Y axis: rehearse a copy of the stand file without index_axis"
     if stand.placer and stand.placer.driver != "manual" and not spec.placer.bins:
         yield ("placer", "bins"), "the stand has an automatic placer, so the rig needs a [placer] with bins"
     for plane in recipe.plane:
@@ -90,7 +98,7 @@ def errors(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
             nearest = min(range(len(spec.plane)), key=lambda n: abs(spec.plane[n].z_mm - plane.z_mm))
             yield ("plane", nearest, "z_mm"), f"no plane is at {plane.z_mm:g}, where the recipe has {plane.name!r}"
             continue
-        for key in ("budget_mg",) if stand.laser else ("holes", "weights_per_hole"):
+        for key in ("budget_mg",) if stand.laser else () if stand.drill else ("holes", "weights_per_hole"):
             if not getattr(spec.plane[index], key):
                 yield ("plane", index, key), "give a number above 0, or nothing can be corrected in this plane"
     inputs = [probe.input for probe in spec.probe]
@@ -115,13 +123,18 @@ def warnings(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
         index = plane_index(spec, plane) or 0
         if stand.laser and 1000 * (plane.max_mass_g or 0) > (1 + 1e-9) * spec.plane[index].budget_mg:
             yield ("plane", index, "budget_mg"), "the recipe's max_mass_g lets the laser take more than this"
+    if spec.drill and recipe.drill:
+        if recipe.drill.max_depth_mm > spec.drill.max_depth_mm:
+            yield ("drill", "max_depth_mm"), "the recipe allows deeper holes than this"
+        if recipe.drill.web_mm < spec.drill.web_mm:
+            yield ("drill", "web_mm"), "the recipe allows a thinner web than this"
     series = stand.placer.series if stand.placer and stand.placer.driver != "manual" else None
     if stand.placer and series and len(stand.placer.bins_g) > spec.placer.bins:
         yield (
             ("placer", "bins"),
             f"{spec.placer.bins} here, but the stand file has {len(stand.placer.bins_g)} sizes",
         )
-    for head in (stand.placer, stand.positioner):
+    for head in (stand.placer, stand.positioner, stand.drill):
         pin, own = getattr(head, "confirm_pin", None), spec.grbl.confirm_pin if spec.grbl else "P"
         if pin not in (None, own):
             yield ("grbl", "confirm_pin"), f"{own} here, but {pin} in the stand file"
@@ -132,9 +145,9 @@ def _pairs(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[tuple[Place,
     for plane in recipe.plane:
         index = plane_index(spec, plane) or 0
         own = spec.plane[index]
-        for key in ("radius_mm",) if stand.laser else ("radius_mm", "holes", "weights_per_hole"):
+        for key in ("radius_mm", "holes", "weights_per_hole") if stand.placer else ("radius_mm",):
             yield ("plane", index, key), getattr(own, key), "recipe", getattr(plane, key)
-        if own.first_hole_deg is not None and not stand.laser:
+        if own.first_hole_deg is not None and stand.placer:
             yield ("plane", index, "first_hole_deg"), own.first_hole_deg, "recipe", plane.first_hole_deg
     inputs = [probe.input for probe in spec.probe]
     for probe in recipe.probe:
@@ -149,6 +162,10 @@ def _pairs(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[tuple[Place,
         yield ("placer", "step_g"), spec.placer.step_g, "stand file", stand.placer.series.step_g
     if spec.laser:
         yield ("laser", "angle_deg"), spec.laser.angle_deg, "stand file", getattr(stand.laser, "angle_deg", 0.0)
+    if spec.drill and stand.drill and recipe.drill:
+        for key in ("diameter_mm", "point_deg", "angle_deg"):
+            yield ("drill", key), getattr(spec.drill, key), "stand file", getattr(stand.drill, key)
+        yield ("drill", "density_kg_m3"), spec.drill.density_kg_m3, "recipe", recipe.drill.density_kg_m3
     if stand.drive.is_automatic:
         yield ("motor", "ramp_rpm_s"), spec.motor.ramp_rpm_s, "stand file", stand.drive.ramp_rpm_s
     judge, (unit, factor) = spec.judge, _UNITS[recipe.vibration_unit]

@@ -14,6 +14,7 @@ from heavyspot_hil.spec import RigSpec
 
 _SPEED = re.compile(r"(?:run the rotor|steady) at (\d+) rpm")
 _WEIGHT = re.compile(r"(?:[Ff]it|[Tt]ake the) (\S+) g (in|off) (.+?), hole (\d+) \(")
+_TURN = re.compile(r"forward (?:evenly )?by (\d+)°|until ([\d.]+)° on its scale")
 _TO_STOP_S, _TO_SET_SPEED_S, _TO_HANDLE_S = 0.2, 2.0, 5.0
 
 
@@ -31,6 +32,8 @@ class Person:
             return "0" if "error" in reply and "type the mass" in text else ""
         if text.startswith("STOP"):
             self._do("stop")
+        elif turn := _TURN.search(text):
+            self._do(f"turn {turn[1]}" if turn[1] else f"index {turn[2]}")
         elif speed := _SPEED.search(text):
             # A person goes by the tach, and so makes up for the slip.
             self._do(f"run {float(speed[1]) / (1 - self._slip):.1f}")
@@ -56,7 +59,7 @@ class PersonAtBench(Person):
         self._rig.at(self._rig.now_s + (_TO_STOP_S if is_stop else _TO_SET_SPEED_S), act)
 
     def ask(self, text: str, wait: Callable[[], None]) -> str:
-        if self.tooling and not (_WEIGHT.search(text) or text.startswith("Close the guard")):
+        if self.tooling and not (_WEIGHT.search(text) or text.startswith(("Close the guard", "Take any clamp"))):
             return self.tooling.ask(text, wait)
         until_s = self._rig.now_s + _TO_HANDLE_S
         while self._rig.now_s < until_s or (_WEIGHT.search(text) and self._rig.motor.speed_rpm):

@@ -10,10 +10,12 @@ from typing import Literal
 import numpy as np
 
 from heavyspot.arrays import Reals, Vectors
+from heavyspot.config.drill import DrillProcess
 from heavyspot.config.recipe import Plane, Recipe
 from heavyspot.config.stand import Stand
 from heavyspot.rotor.beam import RAD_S_PER_RPM
 from heavyspot_hil.mismatches import plane_index
+from heavyspot_hil.physics.drill import Drill
 from heavyspot_hil.physics.dynamics import Unbalance
 from heavyspot_hil.rig import Rig
 from heavyspot_hil.spec import PlaneSpec
@@ -43,7 +45,7 @@ class _Means:
     most_each_g: float
     most_g: float
     stacks_g: Reals | None
-    """Each mass that a hole can hold. A laser can take any."""
+    """Each mass that a hole can hold. A laser or a drill can take any."""
 
 
 def reach(rig: Rig, stand: Stand, recipe: Recipe) -> Reach:
@@ -55,7 +57,7 @@ def reach(rig: Rig, stand: Stand, recipe: Recipe) -> Reach:
         return Reach("planes", free)
     means = [_means(rig, own, told, stand, recipe) for own, told in zip(planes, recipe.plane, strict=True)]
     share, masses_g = _best(effects, start, [each.pulls for each in means], means)
-    if share > 1 or stand.laser:
+    if share > 1 or not stand.placer:
         return Reach("capacity" if share > 1 else None, share)
     # A plane at a time, so that the later planes make up for the rounding of the earlier ones.
     while means:
@@ -87,6 +89,8 @@ def _demands(rig: Rig, planes: list[PlaneSpec]) -> tuple[Vectors, Vectors]:
 
 
 def _means(rig: Rig, own: PlaneSpec, told: Plane, stand: Stand, recipe: Recipe) -> _Means:
+    if rig.drill and recipe.drill:
+        return _drilled(rig.drill, own, told, recipe.drill)
     holes_deg = rig.head.first_hole_deg[own.z_mm] + np.linspace(0, 360, own.holes, endpoint=False)
     angles_deg = np.array(
         [angle for angle in (told.holes_deg if stand.laser else holes_deg) if not told.forbids(angle)]
@@ -103,6 +107,16 @@ def _means(rig: Rig, own: PlaneSpec, told: Plane, stand: Stand, recipe: Recipe) 
             heavy_g = stacks_g[np.linspace(_MOST_STACKS, len(stacks_g) - 1, _MOST_STACKS).astype(int)]
             stacks_g = np.concatenate([stacks_g[:_MOST_STACKS], heavy_g])
     return _Means(pulls, stacks_g[-1], most_g, stacks_g)
+
+
+def _drilled(drill: Drill, own: PlaneSpec, told: Plane, process: DrillProcess) -> _Means:
+    """Holes of the greatest depth, as close as the web allows, with their metal spread over the angles between."""
+    mass_g, radius_mm, pitch_deg = drill.deepest(own, process.max_depth_mm, process.web_mm)
+    edge_deg = np.degrees(drill.spec.diameter_mm / 2 / own.radius_mm)
+    angles_deg = np.array([angle for angle in told.holes_deg if not told.forbids(angle, edge_deg)])
+    most_g = min(told.max_mass_g or np.inf, process.max_holes * mass_g)
+    each_g = mass_g * min(360 / told.holes / pitch_deg, 1)
+    return _Means(-radius_mm * np.exp(-1j * np.radians(angles_deg)), each_g, most_g, None)
 
 
 def _best(

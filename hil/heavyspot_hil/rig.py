@@ -5,7 +5,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from heavyspot_hil.emulators.mcp3208 import Mcp3208
 from heavyspot_hil.emulators.pigpiod import Pigpiod
 from heavyspot_hil.emulators.spi_bus import SpiBus
 from heavyspot_hil.judge import Judge
+from heavyspot_hil.physics.drill import Drill
 from heavyspot_hil.physics.dynamics import Shaft, Unbalance
 from heavyspot_hil.physics.handler import Handler
 from heavyspot_hil.physics.head import Head
@@ -48,6 +49,7 @@ _LONGEST_STEP_S = 0.1
 # Every run crosses the tick's wrap, early and with the rotor turning.
 _WRAP_AFTER_S = 9
 _INPUTS = 8
+_BY_HAND_DEG_S = 120.0
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,15 @@ class Rig:
         self.has_permit_relay = False
         """A watchdog relay, retriggered by pulses on the permit pin, is wired into the drive's enable input."""
         self.handler = Handler(self.load_part, lambda: self.judge.truth()["within_tolerance"])
-        self.grbl = wired_grbl(spec, self.head, self.handler)
+        self._drilled: list[Unbalance] = []
+        self.drill = spec.drill and Drill(
+            spec.drill,
+            spec.plane,
+            lambda: (math.degrees(self._machine.angle_rad), self.motor.speed_rpm > 0),
+            self._take_metal,
+            lambda harm: self.judge.unsafe.append(harm),
+        )
+        self.grbl = wired_grbl(spec, self.head, self.handler, self.drill)
         self.gate, self.gate_pulses = Gate(), 0
         self.laser = spec.laser and Laser(spec.laser, spec.plane)
 
@@ -147,12 +157,15 @@ class Rig:
         self.head.meet_new_part(placement_random)
         if self.laser:
             self.laser.meet_new_part(placement_random)
+        if self.drill:
+            self.drill.meet_new_part(placement_random)
 
     def truth(self) -> dict[str, Any]:
         """Ask once the verdict is out and the rotor is at rest, for `seconds` runs until now."""
         return self.judge.truth() | {
             "seconds": self.now_s - self.ordered_s,
             "weights": self.head.weights(),
+            "holes": self.drill.holes() if self.drill else [],
             "rotor": self.shaft.rotor.model_dump(mode="json", exclude_none=True),
             "laser_j": self.laser.light_j if self.laser else 0.0,
         }
@@ -160,6 +173,23 @@ class Rig:
     def apply(self, change: Unbalance) -> None:
         self.judge.applied.append(change)
         self.shaft.set_unbalance(self.judge.initial + self.judge.applied + self.foreign)
+
+    def at_ends(self, unbalance: Unbalance) -> list[Unbalance]:
+        """The shaft takes unbalance only at certain places. The outer two carry the same force and moment."""
+        places_mm = {*self.spec.unbalance.z_mm, *(plane.z_mm for plane in self.spec.plane)}
+        ends_mm = min(places_mm), max(places_mm)
+        if unbalance.z_mm in places_mm or len(places_mm) == 1:
+            return [replace(unbalance, z_mm=unbalance.z_mm if unbalance.z_mm in places_mm else ends_mm[0])]
+        return [
+            Unbalance(
+                here_mm, unbalance.g_mm * (other_mm - unbalance.z_mm) / (other_mm - here_mm), unbalance.angle_deg
+            )
+            for here_mm, other_mm in (ends_mm, ends_mm[::-1])
+        ]
+
+    def set_angle(self, angle_deg: float) -> None:
+        """Of the mark past the pickup, at rest."""
+        self._machine.angle_rad = math.radians(angle_deg) % (2 * math.tau)
 
     def change_in_flight(self, change: Unbalance) -> None:
         self.judge.applied.append(change)
@@ -170,6 +200,8 @@ class Rig:
         self.judge.meet_new_part([])
         self.shaft.set_unbalance(self.foreign)
         self.judge.has_part, self.pickup.marks = False, []
+        if self.drill:
+            self.drill.has_part = False
 
     def forget_agenda(self) -> None:
         self._agenda.clear()
@@ -237,6 +269,25 @@ class Rig:
                     applied.append(change)
                 self.judge.removed_mg = sum(laser.removed_mg.values())
 
+    def _take_metal(self, holes: list[Unbalance]) -> None:
+        judge, before = self.judge, self._drilled
+        assert self.drill is not None
+        self._drilled = [share for hole in holes for share in self.at_ends(hole)]
+        judge.applied = [change for change in judge.applied if change not in before] + self._drilled
+        judge.removed_mg = self.drill.removed_mg
+        self.shaft.set_unbalance(judge.initial + judge.applied + self.foreign)
+
+    def _index(self, drill: Drill, motion: Motion) -> Motion:
+        """What the pickup sees of a rotor that the indexer or a person turns."""
+        by_hand_deg = min(drill.by_hand_deg, _BY_HAND_DEG_S * motion.duration_s)
+        turn_deg, drill.owed_deg = drill.owed_deg + by_hand_deg, 0.0
+        drill.by_hand_deg -= by_hand_deg
+        if not turn_deg or motion.mean_speed_rad_s:
+            return motion
+        self.set_angle(math.degrees(motion.angle_rad) + turn_deg)
+        # The pickup takes a step backwards as a jump.
+        return replace(motion, speed_rad_s=max(math.radians(turn_deg), 0) / motion.duration_s)
+
     def _begin_step(self, until_s: float) -> Motion:
         while self._agenda and self._agenda[0][0] <= self.now_s:
             heapq.heappop(self._agenda)[2]()
@@ -244,10 +295,13 @@ class Rig:
             pulse_s = max(source.last_pulse_s(self.wiring.permit_gpio) for source in (self.pigpiod, self.gpio))
             self.motor.is_permitted = self.now_s - pulse_s < _PERMIT_HOLD_S
         motion = self._machine.advance(self.now_s, until_s - self.now_s)
-        self.judge.observe(motion, self.motor, self.grbl.is_parked or bool(self.laser))
+        if drill := self.drill:
+            drill.switch(self.grbl.outputs)
+        is_clear = drill.is_clear(self.grbl.position) if drill else self.grbl.is_parked or bool(self.laser)
+        self.judge.observe(motion, self.motor, is_clear)
         if self.wiring.sensor_gains:
             self.probes.errors = self._probe_errors * self.wiring.sensor_gains(motion.mean_speed_rad_s)
-        times_s, is_on_mark = self.pickup.edges(motion)
+        times_s, is_on_mark = self.pickup.edges(self._index(drill, motion) if drill else motion)
         tach = times_s, is_on_mark ^ self.wiring.is_tach_active_low
         self._pins = {self.wiring.tach_gpio: tach, **self.pigpiod.outputs(until_s)}
         if self.jumper:

@@ -128,6 +128,23 @@ class LaserSpec(Table):
     """What a joule takes at `mg_per_ms`, which sets the laser's power."""
 
 
+class DrillSpec(Table):
+    diameter_mm: Annotated[Number, Field(ge=0.1, le=100)]
+    point_deg: Annotated[Number, Field(ge=60, le=180)] = 118.0
+    direction: Annotated[Literal["radial", "axial"], AnyCase] = "radial"
+    angle_deg: Number = 0.0
+    """From the tach pickup, with rotation."""
+    density_kg_m3: Annotated[Number, Field(ge=100, le=25_000)]
+    depth_error_mm: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    index_error_deg: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    surface_error_mm: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    wear_mm_m: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """The length that the bit loses for each metre that it drills."""
+    max_depth_mm: Positive
+    web_mm: NonNegative = 0.0
+    indexer_output: Annotated[Whole, Field(ge=7, le=8)] = 7
+
+
 class NonlinearSpec(Table):
     """A rough rotor that responds more, and later, than a smooth one."""
 
@@ -193,6 +210,7 @@ class RigSpec(Document):
     grbl: GrblSpec | None = None
     """With none, the board is one that its owner has set up."""
     laser: LaserSpec | None = None
+    drill: DrillSpec | None = None
     bow_um: Size = 0.0
     nonlinear: NonlinearSpec | None = None
     world: WorldSpec = WorldSpec()

@@ -17,6 +17,7 @@ _OBSTACLES = {
     "capacity": "the holes cannot hold enough, which leaves {times}. Use heavier weights, more of them, or a "
     "larger radius",
     "budget": "the laser may not remove enough, which leaves {times}. Raise max_mass_g, the depth or the radius",
+    "depth": "the drill may not remove enough, which leaves {times}. Allow deeper or more holes, or use a wider bit",
     "steps": "the weights are too coarse or the holes too few: the best set found leaves {times}. Use lighter "
     "weights, or more holes",
 }
@@ -31,8 +32,8 @@ def summarise(records: list[Message], twin: Rig, stand: Stand, recipe: Recipe) -
     for record in records[:_MOST_EXAMINED]:
         twin.load_part(record["id"])
         parts.append({"serial": record["serial"], **dataclasses.asdict(reach(twin, stand, recipe))})
-        if stand.laser and parts[-1]["obstacle"] == "capacity":
-            parts[-1]["obstacle"] = "budget"
+        if not stand.placer and parts[-1]["obstacle"] == "capacity":
+            parts[-1]["obstacle"] = "budget" if stand.laser else "depth"
 
     def spread(key: str) -> dict[str, float]:
         values = [truth[key] for truth in truths]

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 
 from heavyspot.config.stand import Stand
 from heavyspot.control.tach_tap import TachTap
+from heavyspot.drivers.device import LIVE_ANGLE_TEETH
 from heavyspot.drivers.roles import DrillPress, Operator, Wait
 from heavyspot.errors import Glitch, MachineFault
 
@@ -16,8 +17,6 @@ _GAP = 1.5
 _BACKLASH_DEG = 2.0
 _QUIET_S = 1.0
 _HINT_S = 0.5
-_LIVE_ANGLE_TEETH = 60
-"""With fewer, a scale on the rotor is finer than the count of teeth."""
 _SLIPPED = "Check the indexer's grip, that its axis counts degrees, and the tach"
 
 
@@ -228,4 +227,4 @@ def indexer_for(stand: Stand, press: DrillPress, tap: TachTap, operator: Operato
     assert stand.drill is not None
     if not stand.drill.is_turned_by_hand:
         return AxisIndexer(stand, press, tap, operator)
-    return (GuidedIndexer if stand.tach.teeth >= _LIVE_ANGLE_TEETH else HandIndexer)(stand, press, tap, operator)
+    return (GuidedIndexer if stand.tach.teeth >= LIVE_ANGLE_TEETH else HandIndexer)(stand, press, tap, operator)

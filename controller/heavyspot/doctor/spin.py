@@ -3,21 +3,23 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from heavyspot.config.recipe import Recipe
 from heavyspot.control.guards import Guards
+from heavyspot.control.indexers import AxisIndexer
 from heavyspot.control.signal_window import SignalWindow
 from heavyspot.control.supervisor import Devices, Supervisor
+from heavyspot.control.tach_tap import TachTap
 from heavyspot.doctor.context import CheckContext, Recorder
 from heavyspot.doctor.delay import DELAY, Jumper, judge_delay
 from heavyspot.doctor.tach import LEAST_PULSES, TACH, check_turning
 from heavyspot.drivers.by_hand import Nobody
 from heavyspot.drivers.drives.permit import open_permit
 from heavyspot.drivers.findings import DRIVE, Check, Finding, faults
-from heavyspot.drivers.roles import LONGEST_LINK_TIMEOUT_S, Drive, DriveStatus, Permit, Tool
+from heavyspot.drivers.roles import LONGEST_LINK_TIMEOUT_S, DrillPress, Drive, DriveStatus, Permit, Tool
 from heavyspot.errors import InputError, MachineFault
 
 SPIN = Check("spin")
@@ -86,8 +88,9 @@ class _DrivenRun:
     ) -> None:
         self._context, self._spin, self._drive, self._recorder = context, spin, drive, recorder
         limits = spin.recipe.limits.model_copy(update={"overspeed_rpm": _OVERSPEED * spin.speed_rpm})
+        self._tap, self._tool = TachTap(recorder, context.stand.tach.teeth), tool
         self._supervisor = Supervisor(
-            Devices(recorder, drive, permit, tool, context.transports.now_s),
+            Devices(self._tap, drive, permit, tool, context.transports.now_s),
             context.stand,
             spin.recipe.model_copy(update={"limits": limits}),
             self._on_poll,
@@ -103,6 +106,10 @@ class _DrivenRun:
         steady_s, until_s, is_started = np.inf, np.inf, False
         try:
             supervisor.prepare()
+            if context.stand.drill and not context.stand.drill.is_turned_by_hand:
+                indexer = AxisIndexer(context.stand, cast(DrillPress, self._tool), self._tap, Nobody())
+                with self._tap.opened():
+                    indexer.prove_free(supervisor.poll)
             steady_s = self._recorder.now_s + speed_rpm / context.stand.drive.ramp_rpm_s + 0.2
             is_started = True
             supervisor.hold(speed_rpm)

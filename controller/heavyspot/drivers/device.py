@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Gpio = Annotated[Whole, Field(ge=0, le=31)]
 Baud = Annotated[Whole, Field(ge=1200, le=1_000_000)]
 DriverName = Annotated[Name, AnyCase]
+LIVE_ANGLE_TEETH = 60
+"""With fewer, a scale on the rotor guides a person better than the count of teeth."""
 
 
 class Device(Table):

@@ -23,8 +23,9 @@ from heavyspot_hil.hardware import DRIVES, Hardware
 from heavyspot_hil.rig import Rig
 
 EXAMPLES = {
-    "fan-line": (0.34, 30),
-    "laser-cell": (0.3, 28),
+    "fan-line": (0.28, 30),
+    "drill-cell": (0.1, 80),
+    "laser-cell": (0.26, 28),
     "drawn": (0.2, 60),
     "four-disk": (0.07, 80),
     "supercritical-shaft": (0.06, 110),
@@ -74,10 +75,11 @@ def _run_on(
     stand: Example, data: Path, outcome: Outcome, kinds: Sequence[str] | None, random: np.random.Generator
 ) -> Outcome:
     rig, example = stand.build_rig(outcome.seed), outcome.example
+    other_tools = {"placer", "laser", "drill"} - {"laser" if rig.laser else "drill" if rig.drill else "placer"}
+    suited = [name for name, fault in FAULTS.items() if fault.needs not in other_tools]
     if kinds is None:
-        suited = [name for name, fault in FAULTS.items() if fault.needs != ("placer" if rig.laser else "laser")]
         kinds = random.choice(suited, 1 + (random.random() < _PAIRS), replace=False).tolist()
-    kinds = [kind for kind in kinds if FAULTS[kind].needs != ("placer" if rig.laser else "laser")]
+    kinds = [kind for kind in kinds if kind in suited]
     needs = {FAULTS[kind].needs for kind in kinds}
     # Only some makes report their direction: see docs/explanation/safety.md.
     makes = [make for make in DRIVES if "drive-reversed" not in kinds or make not in ("abb-acs550", "invertek-e3")]

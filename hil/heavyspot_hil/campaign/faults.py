@@ -15,7 +15,7 @@ from heavyspot_hil.rig import Rig
 class Fault:
     strike: Callable[[Scene], object]
     needs: str = ""
-    """`placer`, `laser`, `ads131m04` or `pigpio`."""
+    """`placer`, `laser`, `drill`, `ads131m04` or `pigpio`."""
     moment: Callable[[Rig], bool] | None = lambda rig: True
     """It waits for this. None is before the part starts."""
 
@@ -35,6 +35,19 @@ def _is_placing(rig: Rig) -> bool:
 
 def _is_burning(rig: Rig) -> bool:
     return rig.gate.is_enabled
+
+
+def _is_cutting(rig: Rig) -> bool:
+    return bool(rig.drill and rig.drill.is_cutting)
+
+
+def _is_indexed(rig: Rig) -> bool:
+    return bool(rig.drill and rig.drill.is_engaged)
+
+
+def _cut_power(scene: Scene) -> None:
+    scene.rig.grbl.restart()
+    _die(scene)
 
 
 def _any_input(scene: Scene) -> int:
@@ -195,6 +208,17 @@ FAULTS: dict[str, Fault] = {
     "laser-no-light": Fault(lambda s: s.spoil(s.rig.laser, "transmission", 0.0, (0.1, 3)), "laser"),
     "firmware-reset": Fault(lambda s: s.rig.gate.reset(), "laser", _is_burning),
     "laser-link-cut": Fault(lambda s: s.spoil(s.rig.gate, "is_cut", True, (0.05, 3)), "laser", _is_burning),
+    "bit-broken": Fault(lambda s: s.rig.drill and s.rig.drill.break_bit(), "drill", _is_cutting),
+    "bit-worn": Fault(lambda s: setattr(s.rig.drill, "worn_mm", s.between(0.05, 0.8)), "drill", None),
+    "probe-wire-off": Fault(lambda s: s.spoil(s.rig.drill, "is_wired", False, (1, 20)), "drill", _is_indexed),
+    "chip-on-rotor": Fault(lambda s: s.spoil(s.rig.drill, "chip_mm", s.between(0.7, 3), (5, 30)), "drill"),
+    "index-slip": Fault(lambda s: s.spoil(s.rig.drill, "slip", s.between(0.01, 1), (0.2, 5)), "drill", _is_indexed),
+    "indexer-stuck": Fault(lambda s: s.spoil(s.rig.drill, "is_stuck", True, (20, 200)), "drill", _is_indexed),
+    "power-cut-in-hole": Fault(_cut_power, "drill", _is_cutting),
+    "drill-jam": Fault(lambda s: s.spoil(s.rig.grbl, "is_jammed", True, (0.5, 20)), "drill", _is_placing),
+    "drill-reset": Fault(lambda s: s.rig.grbl.reset(), "drill", _is_placing),
+    "drill-lost-reply": Fault(lambda s: setattr(s.rig.grbl, "next_ok_copies", 0), "drill", _is_placing),
+    "drill-doubled-reply": Fault(lambda s: setattr(s.rig.grbl, "next_ok_copies", 2), "drill", _is_placing),
     "host-death": Fault(_die),
     "disk-full": Fault(_fill_disk),
     "clock-step": Fault(lambda s: s.shift_clock(s.between(10, 1e8) * float(s.random.choice([-1, 1])))),

@@ -12,9 +12,11 @@ USAGE = """\
     run RPM, stop         work the motor, where the drive is manual
     fit PLANE HOLE GRAMS  where the placer is manual; a plane's name or number, and a hole from 1
     off PLANE HOLE        take the last weight out of that hole
+    turn DEGREES          where a drill's indexer is manual: turn the rotor forward, which takes a while
+    index DEGREES         put that angle of the rotor under the bit
     quit"""
 _NUMBER = r"(\d{1,6}(?:\.\d{1,9})?)"
-_FORMS = "load N, truth, run RPM, stop, fit PLANE HOLE GRAMS, off PLANE HOLE and quit"
+_FORMS = "load N, truth, run RPM, stop, fit PLANE HOLE GRAMS, off PLANE HOLE, turn DEGREES, index DEGREES and quit"
 
 
 def answer(rig: Rig, line: str, plane_names: Sequence[str] = ()) -> dict[str, Any]:
@@ -35,11 +37,20 @@ def answer(rig: Rig, line: str, plane_names: Sequence[str] = ()) -> dict[str, An
     weight = re.fullmatch(rf"fit (\d\d?) (\d{{1,3}}) {_NUMBER}(?: ?g)?", line) or re.fullmatch(
         r"off (\d\d?) (\d{1,3})()", line
     )
-    if (load or weight) and rig.motor.speed_rpm:
+    turn = re.fullmatch(f"(turn|index) {_NUMBER}(?: ?(?:°|deg))?", line)
+    if (load or weight or turn) and rig.motor.speed_rpm:
         return {"error": "the rotor is turning"}
     if load:
         rig.load_part(int(load[1]))
         return {"loaded": int(load[1])}
+    if turn:
+        if not rig.drill:
+            return {"error": "the rig has no drill"}
+        if turn[1] == "turn":
+            rig.drill.by_hand_deg += float(turn[2])
+        else:
+            rig.set_angle(float(turn[2]) + rig.drill.spec.angle_deg)
+        return {turn[1]: float(turn[2])}
     if weight:
         return _refit(rig, int(weight[1]), int(weight[2]), weight[3])
     return {"error": f"the commands are {_FORMS}"}

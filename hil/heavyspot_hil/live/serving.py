@@ -105,7 +105,12 @@ def _write_stand(rehearsal: Rehearsal, folder: Path, addresses: Addresses, optio
         stand["drive"] |= {"device": addresses.drive_device, "host": "127.0.0.1", "port": addresses.modbus_port}
         stand["drive"]["driver"] = "modbus-tcp" if options.modbus_tcp else driver
     head = addresses.placer_device
-    for section, device in (("placer", head), ("positioner", head), ("laser", addresses.gate_device)):
+    for section, device in (
+        ("placer", head),
+        ("positioner", head),
+        ("drill", head),
+        ("laser", addresses.gate_device),
+    ):
         if section in stand:
             stand[section]["device"] = device
     # A user's own service may be listening on the usual ports.

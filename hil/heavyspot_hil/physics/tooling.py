@@ -21,8 +21,8 @@ class Tooling:
         self, rig: Rig, own: Sequence[Unbalance], key: Unbalance | None = None, *, is_mark_on_part: bool = False
     ) -> None:
         self._rig, self._is_mark_on_part = rig, is_mark_on_part
-        self.own = [share for each in own for share in self._at_ends(each)]
-        self._keyway = _turned(self._at_ends(key), 180) if key else []
+        self.own = [share for each in own for share in rig.at_ends(each)]
+        self._keyway = _turned(rig.at_ends(key), 180) if key else []
         self._turned_deg = 0.0
         self._mount()
 
@@ -57,16 +57,3 @@ class Tooling:
         rig = self._rig
         rig.foreign = self.own + self._keyway
         rig.shaft.set_unbalance(rig.judge.initial + rig.judge.applied + rig.foreign)
-
-    def _at_ends(self, unbalance: Unbalance) -> list[Unbalance]:
-        """The shaft takes unbalance only at certain places. The outer two carry the same force and moment."""
-        places_mm = [*self._rig.spec.unbalance.z_mm, *(plane.z_mm for plane in self._rig.spec.plane)]
-        if unbalance.z_mm in places_mm:
-            return [unbalance]
-        ends_mm = min(places_mm), max(places_mm)
-        return [
-            Unbalance(
-                here_mm, unbalance.g_mm * (other_mm - unbalance.z_mm) / (other_mm - here_mm), unbalance.angle_deg
-            )
-            for here_mm, other_mm in (ends_mm, ends_mm[::-1])
-        ]

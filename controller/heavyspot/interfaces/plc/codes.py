@@ -113,6 +113,8 @@ ALARMS = {
     "bit-broken": 73,
     "index-slipped": 74,
     "indexer-engaged": 75,
+    "drill-no-effect": 76,
+    "drill-off-target": 77,
 }
 
 WARNINGS = {
@@ -121,5 +123,6 @@ WARNINGS = {
     "raw-run-lost": 102,
     "database-damaged": 103,
     "no-link-timeout": 104,
+    "bit-worn": 110,
 }
 """They stop nothing."""

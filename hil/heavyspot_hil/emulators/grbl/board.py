@@ -7,6 +7,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from heavyspot_hil.emulators.grbl import settings as setting
 from heavyspot_hil.emulators.grbl.axes import Carriage, Ends
@@ -25,11 +26,20 @@ _STORED = (*SYSTEMS, "G28", "G30")
 _HOMING_S = 0.6
 _AFTER_ALARM_S = 0.5
 _DWELL_STEP_S = 0.05
+_PROBE_STEP_S = 0.004
 _INPUT_BYTES, _QUEUED_MOVES = 128, 15
 
 Tool = Callable[[Position], bool]
 Steps = Iterator[None]
 """A line being carried out. It yields wherever the firmware would wait."""
+
+
+class Cutter(Protocol):
+    """A tool that acts all along its way, and closes the probe input when it touches."""
+
+    def follow(self, before: Position, after: Position, outputs: set[int]) -> None: ...
+
+    def is_touching(self, place: Position) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -51,8 +61,8 @@ class Board:
 class Grbl:
     """`tools` maps the M code of each output to what it does where the head is, and whether that succeeded."""
 
-    def __init__(self, tools: dict[int, Tool], board: Board) -> None:
-        self.tools, self._board = tools, board
+    def __init__(self, tools: dict[int, Tool], board: Board, cutter: Cutter | None = None) -> None:
+        self.tools, self._board, self._cutter = tools, board, cutter
         self.settings = setting.STOCK | board.settings
         self.outbox = bytearray()
         self._is_status_due = False
@@ -100,9 +110,13 @@ class Grbl:
         """Opening the port restarts an Arduino, which forgets where it is."""
         was_open, self._is_open = self._is_open, True
         if self._board.restarts_on_open and not was_open:
-            self._forget()
-            self._state, self._stall_s, self._after_stall = "Boot", self._board.boot_s, self._power_up
-            self.advance(0.0)
+            self.restart()
+
+    def restart(self) -> None:
+        """As after a power cut."""
+        self._forget()
+        self._state, self._stall_s, self._after_stall = "Boot", self._board.boot_s, self._power_up
+        self.advance(0.0)
 
     def close(self) -> None:
         self.outbox.clear()
@@ -143,10 +157,12 @@ class Grbl:
         self._work()
         while duration_s > 0 and (moves or self._pause_s) and not (self._hold or self.is_jammed):
             step_s = min(duration_s, moves[0].left_s if moves else self._pause_s)
+            step_s = min(step_s, _PROBE_STEP_S) if self._is_probing else step_s
             duration_s -= step_s
             if moves:
-                before, self._is_confirming = self._pins(), False
+                before, start, self._is_confirming = self._pins(), self.position, False
                 self._carriage.run(step_s)
+                self._carry_cutter(start)
                 self._heed_pins(before)
             else:
                 self._pause_s -= step_s
@@ -156,6 +172,10 @@ class Grbl:
         if self._is_status_due and self._state not in ("Home", "Halted") and not self._after_stall:
             self._is_status_due = False
             self._say(self._status())
+
+    def _carry_cutter(self, start: Position) -> None:
+        if self._cutter:
+            self._cutter.follow(start, self.position, self.outputs)
 
     def _power_up(self) -> None:
         self._carriage.counted = ZERO
@@ -168,7 +188,7 @@ class Grbl:
         self._steps: Steps | None = None
         self._partial = self._hold = ""
         self._pause_s = self._rpm = 0.0
-        self._is_status_due = self._is_confirming = self._owes_ok = False
+        self._is_status_due = self._is_confirming = self._owes_ok = self._is_probing = False
         self._until_offset = self._until_overrides = 0
         self._probed = (ZERO, False)
         self._parser = Parser(self._carriage.counted)
@@ -228,6 +248,8 @@ class Grbl:
         on = set(
             self._stuck_pins + board.confirm_pin * self._is_confirming + self._carriage.at_ends * board.has_switches
         )
+        if self._cutter and self._cutter.is_touching(self.position):
+            on.add("P")
         if on & set("DH") and board.firmware == "grbl":
             # They are one pin, and the build decides which.
             on = on - set("DH") | {"D" if board.has_door else "H"}
@@ -370,7 +392,10 @@ class Grbl:
                 return
             place[axis] = low + pull_off if is_low else high - pull_off
             counted[axis] = pull_off - travel if is_low else -pull_off
-        carriage.place = tuple(place)
+        # Z homes first, and then the others together.
+        for reached in ((*carriage.place[:2], place[2]), tuple(place)):
+            start, carriage.place = self.position, reached
+            self._carry_cutter(start)
         self._parser.position = carriage.counted = tuple(counted)
         if self._is_status_due:
             self._is_status_due = False
@@ -500,8 +525,10 @@ class Grbl:
             self._alarm(4)
             return
         yield from self._move(block.target, block.feed)
+        self._is_probing = True
         while not (is_found := ("P" in self._pins()) == seeks_contact) and self._carriage.moves:
             yield
+        self._is_probing = False
         self._carriage.moves.clear()
         self._parser.position = self._carriage.counted
         self._probed = (self._carriage.counted if is_found or not must_find else self._probed[0], is_found)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from heavyspot.drivers.device import DrillDevice
+from heavyspot.drivers.device import LIVE_ANGLE_TEETH, DrillDevice
 from heavyspot.drivers.findings import DRILL, Finding
 from heavyspot.drivers.roles import DrillPress
 from heavyspot.drivers.tools.gcode import ApproachGcode, FixedGcode, SpindleGcode, bare, filled, words
@@ -93,6 +93,9 @@ class DrillSettings(HeadSettings, DrillDevice):
     def recipe_faults(self, recipe: "Recipe") -> Iterator[str]:
         if recipe.drill and recipe.drill.direction != self.direction:
             yield f"drill, direction: this is {recipe.drill.direction}, but the drill is {self.direction}"
+        low, high = (extreme(recipe.plane, key=lambda plane: plane.z_mm) for extreme in (min, max))
+        if self.direction == "axial" and low is not high and low.radius_mm < high.radius_mm + self.diameter_mm:
+            yield f"plane: {low.name!r} lies behind {high.name!r}, for the axial drill that comes from high z_mm"
         if recipe.drill and 60 * recipe.drill.max_depth_mm / recipe.drill.feed_mm_min > 0.8 * self.timeout_s:
             yield f"drill, feed_mm_min: the deepest hole takes too long for timeout_s = {self.timeout_s:g}"
 
@@ -103,12 +106,10 @@ class DrillSettings(HeadSettings, DrillDevice):
 
     def check(self, context: "CheckContext") -> Iterator[Finding]:
         yield from super().check(context)
-        if context.stand.tach.teeth == 1:
+        if context.stand.tach.teeth < (LIVE_ANGLE_TEETH if self.is_turned_by_hand else 2):
             text = (
                 "With one tach pulse a turn, an index that slips on the way to a hole is found only after the cut"
             )
             if self.is_turned_by_hand:
-                text = (
-                    "With one tach pulse a turn there is no live angle, and nothing confirms the one that you set"
-                )
-            yield DRILL.note("drill-one-pulse", text, "Fit a toothed wheel, and give tach.teeth")
+                text = f"With under {LIVE_ANGLE_TEETH} teeth there is no live angle, and nothing confirms yours"
+            yield DRILL.note("drill-few-teeth", text, "Fit a toothed wheel, and give tach.teeth")
