@@ -285,8 +285,7 @@ class Rig:
         if not turn_deg or motion.mean_speed_rad_s:
             return motion
         self.set_angle(math.degrees(motion.angle_rad) + turn_deg)
-        # The pickup takes a step backwards as a jump.
-        return replace(motion, speed_rad_s=max(math.radians(turn_deg), 0) / motion.duration_s)
+        return replace(motion, speed_rad_s=math.radians(turn_deg) / motion.duration_s)
 
     def _begin_step(self, until_s: float) -> Motion:
         while self._agenda and self._agenda[0][0] <= self.now_s:

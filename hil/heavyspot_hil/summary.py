@@ -17,7 +17,7 @@ _OBSTACLES = {
     "capacity": "the holes cannot hold enough, which leaves {times}. Use heavier weights, more of them, or a "
     "larger radius",
     "budget": "the laser may not remove enough, which leaves {times}. Raise max_mass_g, the depth or the radius",
-    "depth": "the drill may not remove enough, which leaves {times}. Allow deeper or more holes, or use a wider bit",
+    "depth": "the drill may not remove enough, which leaves {times}. Allow deeper or more holes",
     "steps": "the weights are too coarse or the holes too few: the best set found leaves {times}. Use lighter "
     "weights, or more holes",
 }

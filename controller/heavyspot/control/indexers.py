@@ -105,9 +105,9 @@ class AxisIndexer(Indexer):
 
     def prove_free(self, wait: Wait) -> None:
         # Twice, since one false pulse should not stop the stand.
-        for way in (1, -1):
+        for _ in range(2):
             before = len(self._tap.pulses_s)
-            self._press.turn(way * min(4 * self._wheel.pitch_deg, 400), wait=wait)
+            self._press.turn(min(4 * self._wheel.pitch_deg, 400), wait=wait)
             if self._tap.count(wait) == before:
                 self._press.park(wait)
                 return
@@ -167,7 +167,7 @@ class HandIndexer(Indexer):
 
 
 class GuidedIndexer(HandIndexer):
-    """A toothed wheel gives a live angle. One pickup cannot tell the direction, so the person turns forward only."""
+    """A toothed wheel gives a live angle. One pickup cannot tell the direction, so it must turn forward only."""
 
     _hinted = (0.0, 0)
 

@@ -1,4 +1,4 @@
-"""The tach's pulses while a stopped rotor is turned to an angle. They are no revolutions, so the guards get none."""
+"""The tach's pulses while a stopped rotor is turned to an angle. They are no revolutions for the guards to judge."""
 
 import bisect
 import contextlib

@@ -59,6 +59,15 @@ class Pickup:
     def _passing(self, motion: Motion) -> list[tuple[float, bool]]:
         first = motion.angle_rad / math.tau
         last = first + motion.mean_speed_rad_s * motion.duration_s / math.tau
+        if last < first:
+            # Only an indexer turns it backwards, at an even pace. A mark's end then comes first.
+            return sorted(
+                (motion.start_s + motion.duration_s * (first - turn - offset) / (first - last), offset == mark[1])
+                for turn in range(math.floor(last), math.floor(first) + 1)
+                for mark in self.marks
+                for offset in mark
+                if last < turn + offset <= first
+            )
         ends = sorted(
             (turn + offset - first, offset == mark[0])
             for turn in range(math.floor(first), math.floor(last) + 1)
