@@ -295,6 +295,8 @@ class Rig:
             self.motor.is_permitted = self.now_s - pulse_s < _PERMIT_HOLD_S
         motion = self._machine.advance(self.now_s, until_s - self.now_s)
         if drill := self.drill:
+            # Its indexer makes this step's tach edges, so this board moves first.
+            self.grbl.advance(motion.duration_s)
             drill.switch(self.grbl.outputs)
         is_clear = drill.is_clear(self.grbl.position) if drill else self.grbl.is_parked or bool(self.laser)
         self.judge.observe(motion, self.motor, is_clear)
@@ -322,5 +324,6 @@ class Rig:
             pins |= dict.fromkeys(wiring.select_gpios[1:], select)
         self.gpio.sample(until_s, pins)
         self.drive.advance(motion.duration_s)
-        self.grbl.advance(motion.duration_s)
+        if not self.drill:
+            self.grbl.advance(motion.duration_s)
         self.now_s = until_s

@@ -114,7 +114,8 @@ def test_a_stuck_indexer_keeps_this_part_and_the_next_from_starting(make_cell):
     bench = make_cell()
     bench.rig.drill.is_stuck = True
     assert [bench.balance_next()["truth"]["spins"] for _ in range(2)] == [1, 0]
-    assert alarms(bench) == ["indexer-engaged"] * 2
+    # For the second part, homing the indexer already turns the rotor.
+    assert alarms(bench) == ["indexer-engaged", "rotor-turning"]
 
 
 def test_after_a_power_cut_in_a_hole_the_bit_comes_out_and_the_part_is_finished():

@@ -79,18 +79,13 @@ class AxisIndexer(Indexer):
     _place_deg = 0.0
 
     def bring(self, angle_deg: float, wait: Wait) -> None:
-        is_new = self._mark is None
-        if is_new:
+        if self._mark is None:
             self._press.grip(wait)
             self._find_mark(wait)
         tolerance_deg = self._drill.index_tolerance_deg
         goal_deg = self._place_deg + (angle_deg + self._drill.angle_deg - self._place_deg) % 360
         edge = self._wheel.edge_before(goal_deg - tolerance_deg)
-        if is_new and self._wheel.place_deg(edge) - tolerance_deg < self._place_deg:
-            goal_deg, edge = goal_deg + 360, edge + self._wheel.pulses
-        is_ahead = self._wheel.place_deg(edge) - tolerance_deg >= self._place_deg
-        if is_ahead and not self._comes_when_due(edge, wait):
-            raise Glitch("index-slipped", "The rotor did not follow the indexer, so no hole was begun", _SLIPPED)
+        self._pass(edge, wait)
         self._go(goal_deg, wait)
 
     def confirm(self, wait: Wait) -> None:
@@ -134,6 +129,16 @@ class AxisIndexer(Indexer):
         self._go(high_deg + self._drill.index_tolerance_deg, wait)
         self._place_deg += wheel.place_deg(edge) - (low_deg + high_deg) / 2
         self._mark = len(tap.pulses_s) - 1 - edge
+        # A lost pulse can look like the gap. The edges on both sides of the next one prove it by their places.
+        mark_edge = wheel.pulses * (1 + (edge + (wheel.pulses > 1)) // wheel.pulses)
+        for each in (mark_edge - 1, mark_edge):
+            self._pass(each, wait)
+
+    def _pass(self, edge: int, wait: Wait) -> None:
+        """One that is already behind has been checked."""
+        is_ahead = self._wheel.place_deg(edge) - self._drill.index_tolerance_deg >= self._place_deg
+        if is_ahead and not self._comes_when_due(edge, wait):
+            raise Glitch("index-slipped", "The rotor did not follow the indexer, so no hole was begun", _SLIPPED)
 
     def _comes_when_due(self, edge: int, wait: Wait) -> bool:
         assert self._mark is not None

@@ -1,4 +1,4 @@
-"""The tach's pulses while a stopped rotor is turned to an angle. They are no revolutions for the guards to judge."""
+"""The tach's pulses while a stopped rotor is turned to an angle. The guards must not take them for turns."""
 
 import bisect
 import contextlib
