@@ -110,13 +110,15 @@ class Rig:
         """A watchdog relay, retriggered by pulses on the permit pin, is wired into the drive's enable input."""
         self.handler = Handler(self.load_part, lambda: self.judge.truth()["within_tolerance"])
         self._drilled: list[Unbalance] = []
-        self.drill = spec.drill and Drill(
-            spec.drill,
-            spec.plane,
-            lambda: (math.degrees(self._machine.angle_rad), self.motor.speed_rpm > 0),
-            self._take_metal,
-            lambda harm: self.judge.unsafe.append(harm),
-        )
+        self.drill: Drill | None = None
+        if spec.drill:
+            self.drill = Drill(
+                spec.drill,
+                spec.plane,
+                lambda: (math.degrees(self._machine.angle_rad), self.motor.speed_rpm > 0),
+                self._take_metal,
+                lambda harm: self.judge.unsafe.append(harm),
+            )
         self.grbl = wired_grbl(spec, self.head, self.handler, self.drill)
         self.gate, self.gate_pulses = Gate(), 0
         self.laser = spec.laser and Laser(spec.laser, spec.plane)

@@ -110,6 +110,20 @@ def test_a_fault_in_the_cut_leaves_that_hole_in_doubt(make_cell, spoilt, code):
     assert is_true(bench, record)
 
 
+def test_a_lost_pulse_that_looks_like_the_wheels_gap_misplaces_no_hole(make_cell):
+    bench = make_cell({"retries": 0})
+    rig = bench.rig
+
+    def lose_a_tooth():
+        sound = rig.pickup.marks
+        rig.pickup.marks = [*sound[:20], *sound[21:], (35 / 36, 35.5 / 36)]
+        rig.at(rig.now_s + 3, lambda: setattr(rig.pickup, "marks", sound))
+
+    once(rig, lambda: rig.drill.is_engaged, lose_a_tooth)
+    record = bench.balance_next()
+    assert (alarms(bench), record["truth"]["holes"]) == (["index-slipped"], [])
+
+
 def test_a_stuck_indexer_keeps_this_part_and_the_next_from_starting(make_cell):
     bench = make_cell()
     bench.rig.drill.is_stuck = True
