@@ -79,7 +79,7 @@ class Hardware:
             stand["placer"]["driver"] = "manual"
         if self.by_hand in ("placer", "both") and "drill" in stand:
             stand["drill"] = _only(stand["drill"], *stand["drill"].keys() - {"engage", "release"})
-            stand["drill"]["indexer"] = "manual"
+            stand["drill"]["indexer"] = "hand"
         return stand | ({"permit": {"gpio": PERMIT_GPIO}} if self.has_permit else {})
 
 

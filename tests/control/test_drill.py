@@ -8,7 +8,7 @@ from heavyspot_hil.wiring import wire
 from support.doctor import Patient
 from support.rig import example_setup
 
-BY_HAND = {"indexer": "manual", "engage": None, "release": None}
+BY_HAND = {"indexer": "hand", "engage": None, "release": None}
 QUICK = {"drill": {"feed_mm_min": 2000}}
 SMALL = {"unbalance": {"between_g_mm": [200, 300]}}
 

@@ -25,8 +25,8 @@ HOMES = {
     r"\bgpiod": ["drivers/tach/gpiod.py", "drivers/tach/pigpio.py", *LIBRARY_USERS],
     # The PLC's link is Modbus too, but it is no drive.
     r"modbus-|drives\.modbus|ModbusDrive": ["drivers/drives/modbus/"],
-    # A laser's positioner is a GRBL machine.
-    "grbl": ["drivers/tools/grbl/", "drivers/tools/laser/"],
+    # A laser's positioner and a drill are GRBL machines.
+    "grbl": ["drivers/tools/grbl/", "drivers/tools/laser/", "drivers/tools/drill/"],
     r"tools\.laser|LaserGate|LaserHead|LaserSettings": ["drivers/tools/laser/"],
     r"\"manual\"|is_manual|HandDrive|HandPlacer|\bHands\(": ["drivers/by_hand.py"],
     r"\bdriver (==|!=|in \()": ["drivers/drives/modbus/"],
@@ -50,7 +50,7 @@ def test_only_the_chosen_devices_are_imported(tmp_path):
     stand, _ = write_starter(tmp_path, drive="manual", placer="manual", adc="mcp3208", edges="gpiod")
     code = "import pathlib, sys, heavyspot.config.setup as s; s.load_setup(pathlib.Path(sys.argv[1])); print(*sys.modules)"  # noqa: E501
     modules = subprocess.run([sys.executable, "-c", code, stand], capture_output=True, text=True, check=True).stdout
-    assert set(re.findall(r"mcp3208|ads131m04|pigpio|modbus|grbl|(?<!config\.)laser", modules)) == {"mcp3208"}
+    assert set(re.findall(r"mcp3208|ads131m04|pigpio|modbus|grbl|tools\.(?:laser|drill)", modules)) == {"mcp3208"}
 
 
 @pytest.mark.parametrize(

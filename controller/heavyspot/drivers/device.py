@@ -228,14 +228,14 @@ class DrillDevice(ToolDevice):
     direction: Annotated[Literal["radial", "axial"], AnyCase] = "radial"
     angle_deg: Number = 0.0
     """From the tach pickup to the bit, with rotation."""
-    indexer: Annotated[Literal["axis", "manual"], AnyCase] = "axis"
+    indexer: Annotated[Literal["axis", "hand"], AnyCase] = "axis"
     depth_sigma_mm: Annotated[Number, Field(gt=0, le=2)] = 0.05
     index_sigma_deg: Annotated[Number, Field(gt=0, le=10)] = 0.3
     index_tolerance_deg: Annotated[Number, Field(ge=0.05, le=10)] = 0.5
 
     @property
     def is_turned_by_hand(self) -> bool:
-        return self.indexer == "manual"
+        return self.indexer == "hand"
 
     def require_fit(self, stand: "Stand") -> None:
         if not self.is_turned_by_hand and self.index_tolerance_deg > 120 / stand.tach.teeth:

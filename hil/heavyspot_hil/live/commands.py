@@ -12,7 +12,7 @@ USAGE = """\
     run RPM, stop         work the motor, where the drive is manual
     fit PLANE HOLE GRAMS  where the placer is manual; a plane's name or number, and a hole from 1
     off PLANE HOLE        take the last weight out of that hole
-    turn DEGREES          where a drill's indexer is manual: turn the rotor forward, which takes a while
+    turn DEGREES          where you index for a drill: turn the rotor forward, which takes a while
     index DEGREES         put that angle of the rotor under the bit
     quit"""
 _NUMBER = r"(\d{1,6}(?:\.\d{1,9})?)"
