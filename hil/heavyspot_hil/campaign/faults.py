@@ -45,6 +45,11 @@ def _is_indexed(rig: Rig) -> bool:
     return bool(rig.drill and rig.drill.is_engaged)
 
 
+def _break_bit(scene: Scene) -> None:
+    assert scene.rig.drill is not None
+    scene.rig.drill.break_bit()
+
+
 def _cut_power(scene: Scene) -> None:
     scene.rig.grbl.restart()
     _die(scene)
@@ -208,7 +213,7 @@ FAULTS: dict[str, Fault] = {
     "laser-no-light": Fault(lambda s: s.spoil(s.rig.laser, "transmission", 0.0, (0.1, 3)), "laser"),
     "firmware-reset": Fault(lambda s: s.rig.gate.reset(), "laser", _is_burning),
     "laser-link-cut": Fault(lambda s: s.spoil(s.rig.gate, "is_cut", True, (0.05, 3)), "laser", _is_burning),
-    "bit-broken": Fault(lambda s: s.rig.drill and s.rig.drill.break_bit(), "drill", _is_cutting),
+    "bit-broken": Fault(_break_bit, "drill", _is_cutting),
     "bit-worn": Fault(lambda s: setattr(s.rig.drill, "worn_mm", s.between(0.05, 0.8)), "drill", None),
     "probe-wire-off": Fault(lambda s: s.spoil(s.rig.drill, "is_wired", False, (1, 20)), "drill", _is_indexed),
     "chip-on-rotor": Fault(lambda s: s.spoil(s.rig.drill, "chip_mm", s.between(0.7, 3), (5, 30)), "drill"),
