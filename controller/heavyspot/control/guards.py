@@ -85,7 +85,7 @@ class Guards:
         ):
             raise MachineFault(
                 "rotor-turning",
-                "The rotor turned while the placer was at work",
+                "The rotor turned while the tool was at work",
                 "Check the drive and the brake",
             )
 
