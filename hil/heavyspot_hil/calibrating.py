@@ -5,8 +5,10 @@
 
 import dataclasses
 import math
+import shutil
 import sys
 import tempfile
+import weakref
 from contextlib import closing
 from pathlib import Path
 
@@ -96,6 +98,19 @@ def calibrate(example: Example, path: Path | None = None, seed: int = 1, *, is_r
     if record["verdict"] == "pass":
         save_calibration(Path(target), setup.stand, record)
     return record
+
+
+def setup_for(example: Example, rig: Rig) -> Setup:
+    """A stand is calibrated with its own probes, so a rig whose probes have errors is calibrated first."""
+    setup, world = load_setup(example.stand_file), rig.spec.world
+    if not (setup.stand.calibration and (example.folder / "proving.toml").exists()):
+        return setup
+    if world.gain_error or world.phase_error_deg or not Path(setup.stand.calibration).exists():
+        path = Path(tempfile.mkdtemp(prefix="heavyspot-")) / "calibration.toml"
+        weakref.finalize(rig, shutil.rmtree, path.parent, ignore_errors=True)
+        calibrate(example, path, rig.seed, is_rough=world == ROUGH_WORLD)
+        return dataclasses.replace(setup, stand=setup.stand.model_copy(update={"calibration": str(path)}))
+    return setup
 
 
 if __name__ == "__main__":

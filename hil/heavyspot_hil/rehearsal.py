@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from heavyspot.config.recipe import Recipe
-from heavyspot.config.setup import Setup, load_setup
+from heavyspot.config.setup import Setup
 from heavyspot.config.stand import Stand
 from heavyspot.config.text import read_text
 from heavyspot.config.toml import LIMIT_BYTES, located, parse_toml, validate
@@ -16,6 +16,7 @@ from heavyspot.drivers.table import BUILT_IN
 from heavyspot.errors import InputError
 from heavyspot_hil import mismatches
 from heavyspot_hil.bench import Bench
+from heavyspot_hil.calibrating import setup_for
 from heavyspot_hil.example import Example
 from heavyspot_hil.hardware import Hardware, Tables
 from heavyspot_hil.rig import DIVIDER, Rig
@@ -47,7 +48,7 @@ def rehearse(
     example: Example, rig: Rig, hardware: Hardware, recipe_name: str | None = None, data: Path | None = None
 ) -> Rehearsal:
     """Checks the folder's files against each other, and wires the rig for `hardware`."""
-    path, own = example.stand_file, load_setup(example.stand_file)
+    path, own = example.stand_file, setup_for(example, rig)
     if data and os.path.realpath(data / DATABASE) == os.path.realpath(own.database):
         raise InputError(f"--data: {own.database} is the stand's real ledger; keep a rehearsal in another folder")
     if recipe_name is None and len(own.recipes) > 1:
@@ -56,6 +57,8 @@ def rehearse(
         raise InputError(f"--by-hand: {example.name} has a laser, which nobody works by hand; try fan-line")
     recipe = own.recipe(recipe_name)
     tables = _cut_off(hardware.change(parse_toml(read_text(path, LIMIT_BYTES), path)))
+    if own.stand.calibration:
+        tables["calibration"] = str(Path(own.stand.calibration).absolute())
     stand = validate(tables, Stand, path)
     mismatches.refuse(path, _beyond_the_rig(stand))
     # Changed hardware comes with a changed sensitivity, which is no mismatch.

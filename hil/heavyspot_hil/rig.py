@@ -74,7 +74,7 @@ class Wiring:
 
 class Rig:
     def __init__(self, spec: RigSpec, rotor: RotorDescription, seed: int) -> None:
-        self.spec, self._rotor, self._seed = spec, rotor, seed
+        self.spec, self._rotor, self.seed = spec, rotor, seed
         self.now_s = self.ordered_s = 0.0
         """`ordered_s` is when work on this part began."""
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
@@ -137,9 +137,7 @@ class Rig:
 
     def load_part(self, number: int) -> None:
         """The same seed and number always give the same part."""
-        part_random, placement_random, bow_random, kind_random = np.random.default_rng([self._seed, number]).spawn(
-            4
-        )
+        part_random, placement_random, bow_random, kind_random = np.random.default_rng([self.seed, number]).spawn(4)
         self.ordered_s = self.now_s
         if part_scatter := self.spec.world.part_scatter:
             self.shaft.become(one_of_its_kind(self._rotor, part_scatter, kind_random))

@@ -47,7 +47,7 @@ class IdealDrill(IdealStand):
                 self.rig.apply(Unbalance(z_mm, g_mm, angle_deg))
             else:
                 other = self.recipe.plane[1 - hole.piece.plane].z_mm
-                share = depth_mm / 2 / abs(other - z_mm)
+                share = depth_mm / 2 / (z_mm - other)
                 for at_mm, part in ((z_mm, 1 - share), (other, share)):
                     self.rig.apply(Unbalance(at_mm, part * g_per_mm * depth_mm * radius_mm, angle_deg))
         return super()._answer(request)

@@ -18,6 +18,7 @@ from heavyspot.control.calibration import from_calibration
 from heavyspot.proving.calibrating import Calibrating
 from heavyspot_hil.bench import Bench
 from heavyspot_hil.calibrating import calibrate, proving_bench
+from heavyspot_hil.example import find_example
 from support import heavyspot
 from support.calibrated import bench_with, rotor, with_calibration
 from support.rig import changed
@@ -197,3 +198,17 @@ def test_the_command_writes_the_file(fan_line, tmp_path, monkeypatch, capsys):
     assert "is written" in capsys.readouterr().out
     (speed,) = load_toml(example.folder / "calibration.toml", Calibration).speed
     assert speed.response == pytest.approx(np.eye(2) / 4, abs=0.01)
+
+
+def test_the_drill_cell_ships_what_its_own_calibration_gives_and_drills_with_no_trial(tmp_path, make_bench):
+    example = find_example("drill-cell")
+    assert calibrate(example, tmp_path / "again.toml")["verdict"] == "pass"
+    again, shipped = (
+        load_toml(p, Calibration) for p in (tmp_path / "again.toml", example.folder / "calibration.toml")
+    )
+    supports_n_um = 20  # from the example's rotor file
+    for made in (again, shipped):
+        assert made.stiffness_n_um == pytest.approx([supports_n_um] * 2, rel=0.03)
+    record = make_bench(example="drill-cell").balance_next()
+    assert (record["verdict"], record["truth"]["within_tolerance"], record["spins"]) == ("pass", True, 2)
+    assert not any("trial" in action.get("why", "") for action in record["actions"])

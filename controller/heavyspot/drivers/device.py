@@ -33,6 +33,17 @@ class Device(Table):
     """The lines that `heavyspot init` writes below `driver`."""
     ignored_keys: ClassVar[dict[str, Any]] = {}
     """Other drivers' keys that stand files may hold, with the value that the doctor's report gives each."""
+    parts: ClassVar[tuple[str, ...]] = ()
+    """What to buy, for the list that `heavyspot init` ends with."""
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        """Where this computer seems to have one, in a few words. It moves nothing."""
+        return None
+
+    def wiring(self) -> list[str]:
+        """A line for each wire, with this table's own pins."""
+        return []
 
     @classmethod
     def starter_text(cls, driver: str, tach: type["Device"], profile: str | None) -> str:

@@ -147,13 +147,13 @@ class Holes(Corrector):
         return Drill(tuple(holes))
 
     def _removals(self, holes: Iterable[Weight]) -> tuple[Vectors, Vectors]:
-        """In each hole's own plane, and what axial holes shift from there as they run in towards the other."""
+        """In each hole's own plane, and what axial holes shift from there as they run in, towards lower z."""
         own, across = np.zeros((2, len(self._planes)), complex)
         for hole in holes:
             plane, shape = self._planes[hole.plane], self._shapes[hole.plane]
             own[hole.plane] += (removal := polar(shape.moment_g_mm(-hole.mass_g), plane.hole_deg(hole.hole)))
             if len(own) == 2:
-                share = shape.behind_face_mm(-hole.mass_g) / abs(self._planes[0].z_mm - self._planes[1].z_mm)
+                share = shape.behind_face_mm(-hole.mass_g) / (plane.z_mm - self._planes[1 - hole.plane].z_mm)
                 across += share * removal * np.roll([-1, 1], hole.plane)
         return own, across
 
