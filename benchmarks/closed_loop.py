@@ -17,7 +17,14 @@ from heavyspot.config.setup import load_setup
 from heavyspot_hil.bench import Bench
 from heavyspot_hil.example import find_example
 
-SEEDS = {"supercritical-shaft": 30, "four-disk": 10, "fan-line": 40, "laser-cell": 60, "laser-shaft": 8}
+SEEDS = {
+    "supercritical-shaft": 30,
+    "four-disk": 10,
+    "fan-line": 40,
+    "laser-cell": 60,
+    "laser-micro": 20,
+    "laser-shaft": 8,
+}
 
 
 def balance(name: str, rotor: Path | None, is_rough: bool, seed: int) -> dict[str, Any]:
@@ -48,7 +55,7 @@ def report(name: str, records: list[dict[str, Any]]) -> None:
         print(f"  median reduction at {peaks[0]['speed_rpm']:.0f} rpm: {reduction:.1%}")
     if records[0]["truth"]["least_removal_mg"]:
         ratios = [record["truth"]["removed_mg"] / record["truth"]["least_removal_mg"] for record in records]
-        print(f"  removal over the least possible: median {statistics.median(ratios):.3f}, most {max(ratios):.2f}")
+        print(f"  removal over the cancelling mass: median {statistics.median(ratios):.3f}, most {max(ratios):.2f}")
     if "rig_s" in records[0]:
         rig_s, cpu_s = (sum(record[key] for record in records) for key in ("rig_s", "cpu_s"))
         print(f"  simulated {rig_s / cpu_s:.0f} times as fast as real time")

@@ -1,4 +1,4 @@
-"""Spins on a production line: known types of part, rotors and stands unlike their recipe, and the procedures."""
+"""A production line: known types of part, rotors and stands unlike their recipe, lasers, and the procedures."""
 
 import argparse
 import statistics
@@ -79,12 +79,27 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shafts", type=int, default=6, help="for each procedure")
     parser.add_argument("--rough", action="store_true", help="in the rough world")
+    parser.add_argument("--lasers", action="store_true", help="only the laser stands")
     options = parser.parse_args()
     seeds = range(101, 101 + options.shafts)
     with ProcessPoolExecutor() as pool:
 
         def parts(lines: list[Line], skipped: int = 0) -> list[dict[str, Any]]:
             return [part for each in pool.map(partial(run, options.rough), lines) for part in each[skipped:]]
+
+        # Each seed is a stand with a laser of its own, which its first part makes known.
+        for example in ("laser-cell", "laser-micro"):
+            trimmed = parts([Line(example, seed, 21) for seed in range(101, 106)], 1)
+            report(f"{example}, with the laser known", trimmed)
+            print(
+                f"  passed in one spin: {sum(part['verdict'] == 'pass' and part['spins'] == 1 for part in trimmed)}"
+            )
+            print(f"  joules: median {statistics.median(part['truth']['laser_j'] for part in trimmed):.0f}")
+        burnt = parts([Line("laser-shaft", seed, 3) for seed in seeds])
+        report("laser-shaft, first of its type", burnt[::3])
+        report("laser-shaft, second and third", burnt[1::3] + burnt[2::3])
+        if options.lasers:
+            parser.exit()
 
         report("shafts from the fourth on", parts([Line(SHAFT, seed, 13) for seed in (101, 102)], 3))
         fans = parts([Line("fan-line", seed, 30) for seed in (101, 102)], 5)

@@ -117,15 +117,33 @@ class GrblSpec(Table):
 class LaserSpec(Table):
     angle_deg: Number
     """From the tach pickup, with rotation."""
-    mg_per_ms: Positive
+    peak_w: Positive | None = None
+    """While the gate is open."""
+    mean_w: Positive | None = None
+    max_pulse_j: Positive | None = None
+    mg_per_j: Positive = 0.3
+    mg_per_ms: Positive | None = None
+    """In place of `peak_w`."""
     rate_between: Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
     scatter: NonNegative
     fade: Annotated[Number, Field(ge=0, le=1)]
-    """The share of its strength that it loses in the end, over about `fade_shots`."""
+    """The share of its strength that it loses in the end, over about `fade_shots` of one part."""
     fade_shots: Positive
     delay_between_us: Range
-    mg_per_j: Positive = 0.3
-    """What a joule takes at `mg_per_ms`, which sets the laser's power."""
+    drift: Share = 0.01
+    """The rms step of the rate and of the delay from part to part, as a share of each."""
+    fouling_per_kj: Share = 0.0
+    """The share of the light that the lens loses with each kilojoule."""
+
+    @model_validator(mode="after")
+    def _has_a_power(self) -> Self:
+        if (self.peak_w is None) == (self.mg_per_ms is None):
+            raise ValueError("give peak_w, or else mg_per_ms, but not both")
+        return self
+
+    @property
+    def watts(self) -> float:
+        return self.peak_w or 1000 * (self.mg_per_ms or 0) / self.mg_per_j
 
 
 class DrillSpec(Table):

@@ -8,6 +8,8 @@ import numpy as np
 from heavyspot.arrays import Reals, Vectors
 from heavyspot.balancing.corrections import least_squares, min_max
 
+_ITERATIONS = 150
+
 
 @dataclass(frozen=True)
 class Aim:
@@ -28,6 +30,8 @@ class Aim:
     """The share of each plane's effect that counts against it, for the sake of modes that are not known yet."""
     passable: Reals | float = 0.0
     """While modes are still unseen, each row need only be low enough for the rotor to pass it."""
+    totals: Vectors | None = None
+    """(draws, planes) probable changes that would cancel every mode, with those still unseen."""
 
     @functools.cached_property
     def best(self) -> Vectors:
@@ -61,6 +65,24 @@ class Aim:
         """Of this change, to make every row passable."""
         shares = np.linspace(0.25, 1, 16)
         return next((share for share in shares if (self.left(share * change) <= self.passable).all()), 1.0)
+
+    def thriftiest(self) -> Vectors | None:
+        """The change that makes every row passable for the least mass, now and later together."""
+        if self.totals is None or (self.left(0 * self.best) <= self.passable).all():
+            return None
+        # Weiszfeld's iteration for a sum of distances. A row's price rises for as long as it is not passable.
+        change, floor = self.best, 0.01 * np.abs(self.best).max()
+        rows = self.rows / (0.9 * np.reshape(self.passable, (-1, 1)))
+        pulls, prices = rows[:, 1:], np.full(len(rows), floor)
+        for _ in range(_ITERATIONS):
+            nearness = 1 / np.hypot(np.abs(self.totals - change), floor)
+            stiffness = np.diag(1 / np.hypot(np.abs(change), floor) + nearness.mean(axis=0))
+            priced = pulls.conj().T * prices
+            pull = (nearness * self.totals).mean(axis=0) - priced @ rows[:, 0]
+            change = np.linalg.solve(stiffness + priced @ pulls, pull)
+            left = np.abs(rows @ np.append(1, change))
+            prices = np.clip(prices * left.clip(0.5, 2), 1e-9 * floor, 1e6 * floor)
+        return change if left.max() < 1.05 else None
 
     def taken_as_sure(self) -> "Aim":
         """With the same `best`, which is then taken to do just what is expected."""

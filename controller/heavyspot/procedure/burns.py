@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +11,17 @@ from heavyspot.balancing.removal import plan_removal
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.aim import Aim
+from heavyspot.procedure.beam import Beam
 from heavyspot.procedure.corrector import Corrector, Effect
-from heavyspot.procedure.requests import Burn, CannotBalance, Coefficients, Interrupted, Weight, laser_has_no_effect
+from heavyspot.procedure.requests import (
+    Burn,
+    CannotBalance,
+    Coefficients,
+    Interrupted,
+    Remember,
+    Weight,
+    laser_has_no_effect,
+)
 from heavyspot.wording import plane_label
 
 _SCATTER = 0.1
@@ -23,12 +31,6 @@ _AIM_DEG = 1.0
 _HELD_BACK = 0.04
 _FADE = 0.6
 """How far under its range a laser may sink before it counts as failed."""
-
-
-@dataclass(frozen=True)
-class Beam:
-    delay_uncertainty_us: float
-    """How far the light's delay may be from the one that the stand allows for."""
 
 
 class Burns(Corrector):
@@ -41,10 +43,11 @@ class Burns(Corrector):
         super().__init__(recipe.plane)
         assert recipe.laser is not None
         self._laser = laser = recipe.laser
+        self._recipe, self._beam = recipe, beam
         self.is_calibrated = recipe.is_rigid and bool(known or recipe.coefficients)
         self.working_rpm, self.trial_share = laser.burn_rpm, 1 / laser.removal_range[1]
         self._calibration_error = 3 * max((stored.spread for stored in recipe.coefficients), default=0)
-        self._shot_g = laser.removal_mg / 1000
+        self._shot_g = laser.shot_mg(beam.peak_w) / 1000
         self.uncertainty_deg = 6e-6 * laser.burn_rpm * beam.delay_uncertainty_us
         reach_deg = self.uncertainty_deg + laser.smear_deg / 2 + _AIM_DEG
         self._is_open = [
@@ -55,6 +58,12 @@ class Burns(Corrector):
         """The most that the next shots may remove, over the nominal."""
         self._rates: dict[Weight, float] = {}
         self._rounds = 0
+        self._last_strength: float | None = None if self.is_calibrated else 1.0
+        """None until a burn has shown it: whenever the rotor stands still, the lens may be cleaned."""
+        self._fitted_strength = 1 + 0j
+        """Without a calibration: over the strength that the type was learned with."""
+        self._seen: list[tuple[complex, float]] = []
+        """Each clear strength, and the number of shots that showed it."""
         self._expected = 1.0
         """Guessed coefficients follow a weak laser down. They are now at most this share of the first guess."""
 
@@ -96,32 +105,51 @@ class Burns(Corrector):
         """Metal cannot be put back, so a burn stops short by the uncertainty of its effect."""
         doubt = aim.doubt(aim.best)
         if not self.is_calibrated:
-            return self.plan(
-                aim.best * min(aim.least_share(aim.best), 1 / (1 + _HELD_BACK + doubt) if doubt < 0.2 else 0.3)
-            )
+            return self.plan(self._uncalibrated_change(aim, doubt))
+        if self.fitted and not self._rounds and doubt <= 0.2:
+            # The first round was interrupted before its review, but the run since has shown what it took.
+            highest = np.abs(aim.strength).max() * (1 + 3 * math.hypot(doubt, self.error) + self._calibration_error)
+            self._rates |= {burn: min(highest, self._rates[burn]) for burn in set(self.fitted) - self.doubtful}
+            self._rounds = 1
         needed = aim.bold(0) * aim.strength
         # No plane can pass with more unbalance than the whole rotor may keep.
         excess = np.maximum(np.abs(needed) - np.abs(needed).max() / aim.left(0 * needed).max(), 0)
         self._require_room(excess * np.exp(1j * np.angle(needed)))
-        if doubt > 0.2:
-            # A first burst only shows what the laser does. It grows while that stays lost in the noise.
-            share = min(0.25 * 2**self._rounds, 1 - _HELD_BACK) / self.most_rate
-            return self.plan(share * needed * (np.abs(needed) == np.abs(needed).max()))
-        return self.plan(aim.bold(0) / (1 + _HELD_BACK + 2 * doubt))
+        if doubt <= 0.2 and self._last_strength:
+            stronger = max(self._last_strength / np.abs(aim.strength).max(), 1)
+            return self.plan(aim.bold(0) / stronger / (1 + _HELD_BACK + 2 * doubt))
+        # No more than the strongest laser could take without overshooting.
+        safe = needed / self._beam.lateness(self._recipe) / self.most_rate
+        if self._beam.strength(self._recipe):
+            return self.plan((1 - _HELD_BACK) * safe)
+        # A first burst only shows what the laser does. It grows while that stays lost in the noise.
+        share = min(0.25 * 2**self._rounds, 1 - _HELD_BACK)
+        return self.plan(share * safe * (np.abs(needed) == np.abs(needed).max()))
+
+    def _uncalibrated_change(self, aim: Aim, doubt: float) -> Vectors:
+        self._fitted_strength = complex(aim.strength[0])
+        if doubt >= 0.2 or not self._last_strength:
+            return aim.best * min(aim.least_share(aim.best), 0.3)
+        # The type's coefficients hold the strength of the day on which they were learned.
+        self._seen = [(self._fitted_strength, 1)] * self.teaches_type(is_known=True)
+        if (thriftiest := aim.thriftiest()) is not None and aim.doubt(thriftiest) < 0.25:
+            return thriftiest
+        return aim.best * min(aim.least_share(aim.best), 1 / (1 + _HELD_BACK + doubt))
 
     def strength_root(self) -> Vectors:
         return np.full((len(self._planes), 1), math.log(np.divide(*self._laser.removal_range[::-1])) / 2 + 0.1 + 0j)
 
     def review(self, pieces: tuple[Weight, ...], effect: Effect) -> None:
         # Without a calibration the expected effect is itself a guess, so part of the real one is always astray.
-        strength, sigma, astray = effect.strength, effect.sigma, effect.astray * self.is_calibrated
+        strength, sigma = effect.strength / self._fitted_strength, effect.sigma / abs(self._fitted_strength)
+        astray = effect.astray * self.is_calibrated
         shots = -sum(burn.mass_g for burn in pieces) / self._shot_g
         sigma = math.hypot(sigma, _SCATTER * abs(strength) / math.sqrt(max(shots, 1)))
         (least, most), highest = self._laser.removal_range, math.hypot(abs(strength), astray) + 3 * sigma
         if highest * self._expected < _FADE * least * (1 if self.is_calibrated else least):
             raise laser_has_no_effect(abs(strength) * self._expected)
         if not self.is_calibrated:
-            self._expected = min(self._expected * highest, 1)
+            self._expected, self._last_strength = min(self._expected * highest, 1), abs(strength)
             return
         off_deg = abs(math.degrees(cmath.phase(strength))) - math.degrees(4 * sigma / max(abs(strength), sigma))
         # Such as in the other plane, when two probes have been swapped.
@@ -139,11 +167,24 @@ class Burns(Corrector):
         self._rates |= {burn: min(highest, self._rates[burn]) for burn in pieces}
         self._rounds += 1
         if abs(strength) > 5 * sigma:
-            self.most_rate = min(most, highest)
+            self.most_rate, self._last_strength = min(most, highest), abs(strength)
+            self._seen.append((strength, shots))
+
+    def teaches_type(self, *, is_known: bool) -> bool:
+        """What is known of a rigid rotor counts as a calibration, which burns cannot give."""
+        return not self._recipe.is_rigid
+
+    def lesson(self) -> Remember | None:
+        if not self._seen:
+            return None
+        strengths, shots = zip(*self._seen, strict=True)
+        seen = complex(np.average(strengths, weights=shots))
+        return self._beam.after(self._recipe, seen, shows_delay=self.is_calibrated)
 
     def recover(self, interruption: Interrupted) -> None:
         super().recover(interruption)
         self._rates = {burn: self._rates.get(burn, self.most_rate) for burn in self.kept}
+        self.most_rate, self._last_strength = self._laser.removal_range[1], None
 
     def change(self, correction: tuple[Weight, ...], trial: tuple[Weight, ...]) -> Burn:
         self.kept, self.trial = self.fitted + correction, trial

@@ -11,6 +11,7 @@ from heavyspot.arrays import Flags, Reals, Vectors
 from heavyspot.balancing.significance import significance_factors
 from heavyspot.balancing.trial_weights import trial_by_force_g_mm, trial_by_tolerance_g_mm
 from heavyspot.procedure.aim import Aim
+from heavyspot.procedure.estimate.forecast import whole_corrections
 from heavyspot.procedure.estimate.rotor_estimate import RotorEstimate
 from heavyspot.procedure.limits import permissible_g_mm, tolerance_planes
 from heavyspot.procedure.verdict import MOST_UNCERTAINTY, confusion, influence_at_top
@@ -267,4 +268,8 @@ class Planner:
         if is_blocked:
             passable[: weights.size] = (0.9 * self._comfort * weights / self._is_seen[:, None].clip(1e-9)).ravel()
         strength = 1 + estimate.fit.best.strength
-        return Aim(rows, errors, corrector.error, sets, strength, method.correction == "min-max", thrift, passable)
+        is_foretold = is_blocked and not (corrector.is_reversible or method.is_modal)
+        totals = whole_corrections(estimate) if is_foretold else None
+        return Aim(
+            rows, errors, corrector.error, sets, strength, method.correction == "min-max", thrift, passable, totals
+        )

@@ -7,11 +7,10 @@ from heavyspot.drivers.tools.gcode import filled
 from heavyspot.drivers.tools.grbl.head import GrblHead
 from heavyspot.drivers.tools.grbl.settings import PositionerSettings
 from heavyspot.drivers.tools.laser.gate import GateLimits, GateStatus, LaserGate
+from heavyspot.drivers.tools.laser.power import SPEED_WINDOW
 from heavyspot.drivers.tools.laser.settings import LaserSettings
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
-
-_SPEED_WINDOW = 0.02
 
 
 class LaserHead:
@@ -50,15 +49,14 @@ class LaserHead:
     def burn(self, burst: Burst, wait: Wait) -> Fired:
         settings = self._settings
         limits = GateLimits(
-            min_rpm=round(burst.speed_rpm * (1 - _SPEED_WINDOW)),
-            max_rpm=round(burst.speed_rpm * (1 + _SPEED_WINDOW)),
+            min_rpm=round(burst.speed_rpm * (1 - SPEED_WINDOW)),
+            max_rpm=round(burst.speed_rpm * (1 + SPEED_WINDOW)),
             shot_budget=burst.shots,
             max_pulse_us=settings.max_pulse_us,
-            max_duty=settings.max_duty,
+            max_duty=min(settings.max_duty, settings.rated_duty),
             enable_lead_ms=settings.enable_lead_ms,
         )
-        # The middle of the pulse's light must meet the middle of the spot.
-        lead_us = round(sum(settings.delay_us) / 2 + burst.pulse_us / 2)
+        lead_us = settings.lead_us(burst.pulse_us)
         self._positioner.check_still()
         self._is_idle = False
         self._gate.arm(limits, wait)

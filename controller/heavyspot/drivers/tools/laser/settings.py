@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
 
+_LONGEST_LEAD_US = 5000
+
 
 class LaserSettings(LaserDevice):
     driver: DriverName = "gate"
@@ -24,6 +26,7 @@ class LaserSettings(LaserDevice):
     baud: Baud = 115200
     angle_deg: Number = 0.0
     """From the tach pickup to the beam, with rotation."""
+    min_pulse_us: Annotated[Whole, Field(ge=10, le=20_000)] = 10
     max_pulse_us: Annotated[Whole, Field(ge=10, le=20_000)] = 2000
     max_duty: Annotated[Number, Field(gt=0, le=0.25)] = 0.05
     enable_lead_ms: Annotated[Whole, Field(ge=5, le=1000)] = 10
@@ -32,6 +35,8 @@ class LaserSettings(LaserDevice):
     def _rises(self) -> Self:
         if not self.delay_us[0] <= self.delay_us[1] <= 10_000:
             raise ValueError("delay_us must rise, to at most 10000")
+        if self.min_pulse_us > self.max_pulse_us:
+            raise ValueError("min_pulse_us cannot be over max_pulse_us")
         return self
 
     def serial_port(self) -> str:
@@ -41,11 +46,22 @@ class LaserSettings(LaserDevice):
         if not stand.drive.is_automatic:
             raise ValueError("a laser needs a drive that the controller can stop, not a manual one")
 
+    def lead_us(self, pulse_us: int) -> int:
+        """The middle of the pulse's light must meet the middle of the spot."""
+        return round(sum(self.delay_us) / 2 + pulse_us / 2)
+
     def recipe_faults(self, recipe: "Recipe") -> Iterator[str]:
-        if recipe.laser and recipe.laser.pulse_us > self.max_pulse_us:
+        if not (process := recipe.laser):
+            return
+        if process.pulse_us > self.max_pulse_us:
             yield f"laser, pulse_us: this is over max_pulse_us = {self.max_pulse_us}"
-        if recipe.laser and 1.05 * recipe.laser.smear_deg / 360 > self.max_duty:
+        if process.pulse_us < self.min_pulse_us:
+            yield f"laser, pulse_us: this is under min_pulse_us = {self.min_pulse_us}"
+        if 1.05 * process.smear_deg / 360 > self.max_duty:
             yield f"laser, pulse_us: one pulse a revolution is over max_duty = {self.max_duty:g}"
+        if self.lead_us(process.pulse_us) > _LONGEST_LEAD_US:
+            yield f"laser, pulse_us: the gate allows {_LONGEST_LEAD_US} µs for half of this plus the mean delay"
+        yield from super().recipe_faults(recipe)
 
     def open(self, stand: "Stand", transports: Transports) -> Laser:
         from heavyspot.drivers.tools.laser.head import LaserHead
