@@ -300,7 +300,7 @@ def test_a_grade_needs_a_calibrated_stand():
 
 def test_a_burning_speed_at_a_critical_speed_that_the_stand_finds_fails_the_part_unburnt(make_bench):
     # The shaft's first critical speed is 918 rpm.
-    recipe = {"speeds": {"critical_rpm": "unknown"}, "laser": {"burn_rpm": 800}}
+    recipe = {"speeds": {"critical_rpm": "unknown"}, "laser": {"burn_rpm": 800, "pulse_us": 3000}}
     record = make_bench(example="laser-shaft", recipe=recipe).balance_next()
     assert (record["verdict"], record["truth"]["removed_mg"]) == ("fail", 0)
     assert "too near the critical speed at 9" in record["reason"]

@@ -119,9 +119,9 @@ class Burns(Corrector):
             stronger = max(self._last_strength / np.abs(aim.strength).max(), 1)
             return self.plan(aim.bold(0) / stronger / (1 + _HELD_BACK + 2 * doubt))
         # No more than the strongest laser could take without overshooting.
-        safe = needed / self._beam.lateness(self._recipe) / self.most_rate
+        safe: Vectors = needed / self._beam.lateness(self._recipe) / self.most_rate
         if self._beam.strength(self._recipe):
-            return self.plan((1 - _HELD_BACK) * safe)
+            return self.plan(complex(1 - _HELD_BACK) * safe)
         # A first burst only shows what the laser does. It grows while that stays lost in the noise.
         share = min(0.25 * 2**self._rounds, 1 - _HELD_BACK)
         return self.plan(share * safe * (np.abs(needed) == np.abs(needed).max()))

@@ -59,7 +59,8 @@ def _flanks(estimate: RotorEstimate, unmet_rpm: list[float]) -> Fit:
         pole_sigma=np.vstack([own.prior.pole_sigma, np.full(unmet.shape, _STATED_SIGMA)]),
         size_sigma=np.concatenate(sizes),
     )
-    unmixed, least_sigma = np.eye(len(estimate.recipe.probe)) + 0j, (estimate.recipe.tolerance.vibration or 0) / 60
+    unmixed = np.eye(len(estimate.recipe.probe), dtype=np.complex128)
+    least_sigma = (estimate.recipe.tolerance.vibration or 0) / 60
     return Fit(
         estimate.terms,
         lambda poles: [Block(run, run.track, list(run.readings), estimate.terms, poles, unmixed, least_sigma)],
