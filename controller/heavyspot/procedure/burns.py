@@ -116,12 +116,12 @@ class Burns(Corrector):
         excess = np.maximum(np.abs(needed) - np.abs(needed).max() / aim.left(0 * needed).max(), 0)
         self._require_room(excess * np.exp(1j * np.angle(needed)))
         if doubt <= 0.2 and self._last_strength:
-            stronger = max(self._last_strength / np.abs(aim.strength).max(), 1)
+            stronger = max(self._last_strength / float(np.abs(aim.strength).max()), 1)
             return self.plan(aim.bold(0) / stronger / (1 + _HELD_BACK + 2 * doubt))
         # No more than the strongest laser could take without overshooting.
         safe: Vectors = needed / self._beam.lateness(self._recipe) / self.most_rate
         if self._beam.strength(self._recipe):
-            return self.plan(complex(1 - _HELD_BACK) * safe)
+            return self.plan((1 - _HELD_BACK) * safe)
         # A first burst only shows what the laser does. It grows while that stays lost in the noise.
         share = min(0.25 * 2**self._rounds, 1 - _HELD_BACK)
         return self.plan(share * safe * (np.abs(needed) == np.abs(needed).max()))
