@@ -162,6 +162,8 @@ def _pairs(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[tuple[Place,
         yield ("placer", "step_g"), spec.placer.step_g, "stand file", stand.placer.series.step_g
     if spec.laser:
         yield ("laser", "angle_deg"), spec.laser.angle_deg, "stand file", getattr(stand.laser, "angle_deg", 0.0)
+    if spec.laser and stand.laser and stand.laser.peak_w:
+        yield ("laser", "peak_w"), spec.laser.watts, "stand file", stand.laser.peak_w
     if spec.drill and stand.drill and recipe.drill:
         for key in ("diameter_mm", "point_deg", "angle_deg"):
             yield ("drill", key), getattr(spec.drill, key), "stand file", getattr(stand.drill, key)

@@ -121,7 +121,7 @@ class Rig:
             )
         self.grbl = wired_grbl(spec, self.head, self.handler, self.drill)
         self.gate, self.gate_pulses = Gate(), 0
-        self.laser = spec.laser and Laser(spec.laser, spec.plane)
+        self.laser = spec.laser and Laser(spec.laser, spec.plane, seed)
 
     def connect(self, wiring: Wiring) -> None:
         """Before the controller has opened anything."""

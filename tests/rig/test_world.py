@@ -188,7 +188,7 @@ def test_the_seconds_run_from_the_order_until_the_rotor_is_at_rest(make_bench):
 
 
 def test_the_lasers_joules_count_all_its_light_for_this_part_even_where_it_misses():
-    rig = example_rig("laser-cell", rig={"laser": {"mg_per_ms": 0.06, "mg_per_j": 0.3}})
+    rig = example_rig("laser-cell", rig={"laser": {"peak_w": None, "mg_per_ms": 0.06, "mg_per_j": 0.3}})
     rig.load_part(1)
     motion = machine_of(rig).advance(0, 0.1)
     for z_mm in (rig.spec.plane[0].z_mm, None):

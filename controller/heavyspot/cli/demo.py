@@ -97,7 +97,9 @@ def demo(
     build_rig = partial(found.build_rig, seed, rotor, is_rough=rough)
     rehearsal = rehearse(found, build_rig(), Hardware(drive=drive and drive.lower()), recipe, data)
     # A served rig gives the warnings itself.
-    for warning in () if live else rehearsal.warnings:
+    laser = rehearsal.setup.stand.laser
+    notes = list(laser.notes(rehearsal.setup.stand, rehearsal.recipe)) if laser else []
+    for warning in () if live else rehearsal.warnings + notes:
         print(warning, file=sys.stderr)
     screen = Screen(2 if as_json else 1)
     narrator = Narrator(screen.say, report_hint, screen.show, verbose)

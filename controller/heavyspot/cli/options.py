@@ -15,7 +15,8 @@ def _checked_endpoint(endpoint: str | None) -> str | None:
 ExampleArgument = Annotated[
     str,
     typer.Argument(
-        help="supercritical-shaft, four-disk, fan-line, laser-cell or laser-shaft; or a folder of your own, such "
+        help="supercritical-shaft, four-disk, fan-line, laser-cell, laser-micro or laser-shaft; "
+        "or a folder of your own, such "
         "as `heavyspot init` writes."
     ),
 ]

@@ -1,5 +1,6 @@
 """`heavyspot run`: the service."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +33,10 @@ def run(
         raise InputError(f"--batch needs --serial, as the serials' prefix, and a [handler] in {stand}")
     if resume and serial:
         raise InputError("--resume goes on with the held part, so it takes no --serial")
+    if laser := setup.stand.laser:
+        for note in (note for each in setup.recipes.values() for note in laser.notes(setup.stand, each)):
+            if not quiet or note.startswith("Warning"):
+                print(note, file=sys.stderr)
     if check:
         if key_files := setup.key_files():
             from heavyspot.config.keys import load_stand_keys

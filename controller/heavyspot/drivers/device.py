@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from heavyspot.drivers.tools.laser.power import LaserPower
 from heavyspot.errors import InputError
 from heavyspot.schema import AnyCase, Name, NonNegative, Number, Positive, Table, Whole
 
@@ -226,7 +227,7 @@ class PlacerDevice(ToolDevice):
         return tuple(round(self.series.step_g * step, 9) for step in range(1, count + 1))
 
 
-class LaserDevice(ToolDevice):
+class LaserDevice(LaserPower, ToolDevice):
     correction = "burning"
     delay_us: tuple[NonNegative, NonNegative] = (50.0, 250.0)
     """The least and the most by which the light follows the order to fire."""

@@ -101,6 +101,10 @@ class Corrector(ABC):
         """The tool's fault, where it has done this little. A weight that does nothing is the rotor's."""
         return None
 
+    def teaches_type(self, *, is_known: bool) -> bool:
+        """Coefficients that are known test a tool that takes metal off, and not the other way round."""
+        return self.is_reversible or not is_known
+
     def lesson(self) -> Remember | None:
         """What this part has taught of the tool."""
         return None

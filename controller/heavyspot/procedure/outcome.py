@@ -51,6 +51,9 @@ def coefficients(estimate: RotorEstimate) -> tuple[Coefficients, ...]:
     places: list[tuple[float, float | None]] = [(mode.rpm, mode.damping) for mode in estimate.modes]
     places += [(rpm, None) for rpm in estimate.recipe.plain_speeds_rpm or [estimate.terms.top_rpm]]
     typical = replace(fit.best, gains=0 * fit.best.gains)
+    if not estimate.corrector.is_reversible:
+        # A laser's strength belongs to the stand, and not to the type.
+        typical = replace(typical, strength=0 * typical.strength)
     return tuple(
         Coefficients(rpm, damping, fit.response(typical, np.array([rpm]))[0, :, 1:], exact.pull_covariance(rpm))
         for rpm, damping in places

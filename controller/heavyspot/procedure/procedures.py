@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from heavyspot.config.recipe import Recipe
-from heavyspot.procedure.burns import Beam, Burns
+from heavyspot.procedure.beam import Beam
+from heavyspot.procedure.burns import Burns
 from heavyspot.procedure.holes import Bit, Holes
 from heavyspot.procedure.requests import Coefficients, Steps, Verdict
 from heavyspot.procedure.unified import Unified
@@ -22,5 +23,5 @@ def procedure_for(recipe: Recipe, means: Means, known: tuple[Coefficients, ...] 
     burns = Burns(recipe, means, known)
     if burns.is_calibrated:
         return Unified(recipe, burns, known).run()
-    # Without a calibration, coefficients are in units of this laser on this day, so none are taken from elsewhere.
-    return Unified(recipe.model_copy(update={"coefficients": []}), burns).run()
+    # Without a calibration, coefficients are in units of this laser, so only its own earlier parts can give any.
+    return Unified(recipe.model_copy(update={"coefficients": []}), burns, known).run()

@@ -179,8 +179,7 @@ class Unified:
         if lesson := corrector.lesson():
             yield lesson
         if failure is None:
-            # Coefficients that are known test a tool that takes metal off, and not the other way round.
-            if corrector.fitted and (corrector.is_reversible or not (estimate.is_known or corrector.working_rpm)):
+            if corrector.fitted and corrector.teaches_type(is_known=estimate.is_known):
                 yield Step(10, "store the coefficients")
                 is_unlike_type = bool(estimate.known) and not estimate.is_known
                 yield Store(outcome.coefficients(estimate), is_unlike_type)

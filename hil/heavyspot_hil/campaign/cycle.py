@@ -97,8 +97,10 @@ def _run_on(
     with contextlib.ExitStack() as undo:
         host = Host(rig, setup, data)
         undo.callback(lambda: host.ledger.close())
-        if not rig.laser and random.random() < 0.3:
-            # A type that the stand already knows.
+        if "lens-cleaned" in kinds:
+            rig.laser.transmission = 0.5 / rig.laser.rate  # type: ignore[union-attr]
+        if random.random() < 0.3 or "lens-cleaned" in kinds:
+            # A type, and a laser, that the stand already knows.
             rig.load_part(1000)
             host.controller.balance("earlier", setup.recipe(None))
         rig.load_part(1)

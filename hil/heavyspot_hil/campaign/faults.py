@@ -211,6 +211,8 @@ FAULTS: dict[str, Fault] = {
     "door-opened": Fault(lambda s: s.spoil(s.rig.gate, "interlock_closed", False, (0.1, 5)), "laser", _is_burning),
     "laser-alarm": Fault(lambda s: s.spoil(s.rig.gate, "laser_alarm", True, (0.1, 5)), "laser", _is_burning),
     "laser-no-light": Fault(lambda s: s.spoil(s.rig.laser, "transmission", 0.0, (0.1, 3)), "laser"),
+    "lens-cleaned": Fault(lambda s: setattr(s.rig.laser, "transmission", 1.0), "laser", None),
+    "lens-fouled": Fault(lambda s: setattr(s.rig.laser, "transmission", s.between(0.3, 0.7)), "laser"),
     "firmware-reset": Fault(lambda s: s.rig.gate.reset(), "laser", _is_burning),
     "laser-link-cut": Fault(lambda s: s.spoil(s.rig.gate, "is_cut", True, (0.05, 3)), "laser", _is_burning),
     "bit-broken": Fault(_break_bit, "drill", _is_cutting),

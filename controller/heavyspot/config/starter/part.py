@@ -144,7 +144,9 @@ class SampleMachine:
         self.burn_rpm = min([self.top_rpm, *(rounded(0.6 * rpm) for rpm in self.critical_rpm)])
         self.pulse_us = int(min(1000, rounded(1e6 / self.burn_rpm)))
         self.budget_g = rounded(3 * self.unbalance_g_mm[1] / self.radius_mm)
-        self.removal_mg = rounded(1000 * self.unbalance_g_mm[1] / self.radius_mm / _SHOTS)
+        shot_mg = 1000 * self.unbalance_g_mm[1] / self.radius_mm / _SHOTS
+        self.yield_mg_j = 0.25
+        self.peak_w = min(max(rounded(1e6 * shot_mg / self.yield_mg_j / self.pulse_us), 1), 1e6)
 
 
 def _names(count: int, kind: str) -> list[str]:

@@ -123,6 +123,7 @@ WARNINGS = {
     "raw-run-lost": 102,
     "database-damaged": 103,
     "no-link-timeout": 104,
+    "laser-weak": 105,
     "bit-worn": 110,
 }
 """They stop nothing."""

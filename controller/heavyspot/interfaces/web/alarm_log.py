@@ -7,7 +7,9 @@ from typing import Any
 from heavyspot.interfaces.web.messages import Alarm, State
 
 _MOST_ALARMS = 20
-_WARNINGS = frozenset({"database-damaged", "raw-run-lost", "magazine-low", "type-changed", "no-link-timeout"})
+_WARNINGS = frozenset(
+    {"database-damaged", "raw-run-lost", "magazine-low", "type-changed", "no-link-timeout", "laser-weak"}
+)
 _AT_WORK = ("starting", "unholding", "execute")
 
 
