@@ -13,16 +13,17 @@ from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from heavyspot.config.setup import load_setup
-from heavyspot_hil.bench import Bench
 from heavyspot_hil.example import find_example
+from heavyspot_hil.hardware import Hardware
+from heavyspot_hil.rehearsal import rehearse
 
 SEEDS = {
     "supercritical-shaft": 30,
     "four-disk": 10,
     "fan-line": 40,
-    "laser-cell": 60,
-    "laser-micro": 20,
+    "drill-cell": 100,
+    "laser-cell": 20,
+    "laser-micro": 10,
     "laser-shaft": 8,
 }
 
@@ -32,7 +33,7 @@ def balance(name: str, rotor: Path | None, is_rough: bool, seed: int) -> dict[st
     rig, started_s = example.build_rig(seed, rotor, is_rough=is_rough), time.process_time()
     with (
         tempfile.TemporaryDirectory() as data,
-        closing(Bench(rig, load_setup(example.stand_file), Path(data))) as bench,
+        closing(rehearse(example, rig, Hardware()).bench(Path(data))) as bench,
     ):
         record = bench.balance_next()
     return {**record, "seed": seed, "rig_s": rig.now_s, "cpu_s": time.process_time() - started_s}
@@ -51,8 +52,10 @@ def report(name: str, records: list[dict[str, Any]]) -> None:
     print(f"  seconds: median {statistics.median(seconds):.1f}")
     print(f"  weights left: median {statistics.median(weights):g}, most {max(weights)}")
     for peaks in zip(*(record["truth"]["peaks"] for record in records), strict=False):
-        reduction = statistics.median(1 - peak["after"] / peak["before"] for peak in peaks)
-        print(f"  median reduction at {peaks[0]['speed_rpm']:.0f} rpm: {reduction:.1%}")
+        reductions = [1 - peak["after"] / peak["before"] for peak in peaks]
+        told = f"median {statistics.median(reductions):.1%}, least {min(reductions):.1%}"
+        print(f"  reduction at {peaks[0]['speed_rpm']:.0f} rpm: {told}")
+    print(f"  with a trial: {sum('trial' in str([each.get('why') for each in one['actions']]) for one in records)}")
     if records[0]["truth"]["least_removal_mg"]:
         ratios = [record["truth"]["removed_mg"] / record["truth"]["least_removal_mg"] for record in records]
         print(f"  removal over the cancelling mass: median {statistics.median(ratios):.3f}, most {max(ratios):.2f}")

@@ -200,7 +200,7 @@ def test_the_command_writes_the_file(fan_line, tmp_path, monkeypatch, capsys):
     assert speed.response == pytest.approx(np.eye(2) / 4, abs=0.01)
 
 
-def test_the_drill_cell_ships_what_its_own_calibration_gives_and_drills_with_no_trial(tmp_path, make_bench):
+def test_the_drill_cell_ships_what_its_own_calibration_gives_and_drills_with_no_trial(tmp_path):
     example = find_example("drill-cell")
     assert calibrate(example, tmp_path / "again.toml")["verdict"] == "pass"
     again, shipped = (
@@ -209,6 +209,7 @@ def test_the_drill_cell_ships_what_its_own_calibration_gives_and_drills_with_no_
     supports_n_um = 20  # from the example's rotor file
     for made in (again, shipped):
         assert made.stiffness_n_um == pytest.approx([supports_n_um] * 2, rel=0.03)
-    record = make_bench(example="drill-cell").balance_next()
+    with closing(Bench(example.build_rig(1), load_setup(example.stand_file), tmp_path)) as bench:
+        record = bench.balance_next()
     assert (record["verdict"], record["truth"]["within_tolerance"], record["spins"]) == ("pass", True, 2)
     assert not any("trial" in action.get("why", "") for action in record["actions"])

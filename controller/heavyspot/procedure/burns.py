@@ -13,15 +13,8 @@ from heavyspot.errors import MachineFault
 from heavyspot.procedure.aim import Aim
 from heavyspot.procedure.beam import Beam
 from heavyspot.procedure.corrector import Corrector, Effect
-from heavyspot.procedure.requests import (
-    Burn,
-    CannotBalance,
-    Coefficients,
-    Interrupted,
-    Remember,
-    Weight,
-    laser_has_no_effect,
-)
+from heavyspot.procedure.estimate.beliefs import from_recipe
+from heavyspot.procedure.requests import Burn, CannotBalance, Coefficients, Interrupted, Remember, Weight
 from heavyspot.wording import plane_label
 
 _SCATTER = 0.1
@@ -46,7 +39,9 @@ class Burns(Corrector):
         self._recipe, self._beam = recipe, beam
         self.is_calibrated = recipe.is_rigid and bool(known or recipe.coefficients)
         self.working_rpm, self.trial_share = laser.burn_rpm, 1 / laser.removal_range[1]
-        self._calibration_error = 3 * max((stored.spread for stored in recipe.coefficients), default=0)
+        stated = known or from_recipe(recipe)
+        spreads = (math.sqrt(one.covariance.diagonal().real.max()) / np.abs(one.influence).max() for one in stated)
+        self._calibration_error = 3 * max(spreads, default=0)
         self._shot_g = laser.shot_mg(beam.peak_w) / 1000
         self.uncertainty_deg = 6e-6 * laser.burn_rpm * beam.delay_uncertainty_us
         reach_deg = self.uncertainty_deg + laser.smear_deg / 2 + _AIM_DEG
@@ -147,7 +142,7 @@ class Burns(Corrector):
         sigma = math.hypot(sigma, _SCATTER * abs(strength) / math.sqrt(max(shots, 1)))
         (least, most), highest = self._laser.removal_range, math.hypot(abs(strength), astray) + 3 * sigma
         if highest * self._expected < _FADE * least * (1 if self.is_calibrated else least):
-            raise laser_has_no_effect(abs(strength) * self._expected)
+            raise self.no_effect(abs(strength) * self._expected)
         if not self.is_calibrated:
             self._expected, self._last_strength = min(self._expected * highest, 1), abs(strength)
             return
@@ -169,6 +164,12 @@ class Burns(Corrector):
         if abs(strength) > 5 * sigma:
             self.most_rate, self._last_strength = min(most, highest), abs(strength)
             self._seen.append((strength, shots))
+
+    def no_effect(self, share: float) -> MachineFault:
+        cause = f"Burning moved the vibration by {share:.0%} of what was expected"
+        return MachineFault(
+            "laser-no-effect", cause, "Clean the lens, and check the focus and that the laser emits"
+        )
 
     def teaches_type(self, *, is_known: bool) -> bool:
         """What is known of a rigid rotor counts as a calibration, which burns cannot give."""

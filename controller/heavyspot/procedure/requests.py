@@ -237,14 +237,6 @@ class CannotBalance(Exception):
     """The part fails, for the reason given. The stand itself is sound."""
 
 
-def laser_has_no_effect(share: float) -> MachineFault:
-    return MachineFault(
-        "laser-no-effect",
-        f"Burning moved the vibration by {share:.0%} of what was expected",
-        "Clean the lens, and check the focus and that the laser emits",
-    )
-
-
 Correction = Refit | Burn | Drill
 Request = Dwell | Ramp | Stop | Correction | Step | Show | Store | Remember | Ask
 Result = TypeVar("Result")

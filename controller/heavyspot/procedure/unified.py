@@ -27,7 +27,6 @@ from heavyspot.procedure.requests import (
     Store,
     Verdict,
     Weight,
-    laser_has_no_effect,
 )
 from heavyspot.procedure.resonances import with_resonances
 from heavyspot.procedure.spin import Spin
@@ -95,8 +94,6 @@ class Unified:
         recipe, corrector = self.recipe, self.corrector
         most = len(recipe.plane) * max(len(self.estimate.modes), 1) + _SPARE_TRIALS
         if len(self.trials) >= most * recipe.method.trials_per_plane:
-            if corrector.working_rpm:
-                raise laser_has_no_effect(0)
             raise corrector.no_effect(0) or CannotBalance(
                 f"the trials have no clear effect at {planner.name()}, or do not tell the planes apart"
             )
