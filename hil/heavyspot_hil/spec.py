@@ -69,6 +69,10 @@ class PlaneSpec(Table):
     weights_per_hole: Annotated[Whole, Field(ge=0, le=20)] = 0
     budget_mg: NonNegative = 0.0
     forbidden_deg: Annotated[list[tuple[Number, Number]], Field(max_length=36)] = []
+    blades: Annotated[Whole, Field(ge=2, le=24)] = 2
+    tape_g_per_mm: Size = 0.0
+    piece_g: Size = 0.0
+    sliding_g: Size = 0.0
 
 
 class MotorSpec(Table):
@@ -77,6 +81,21 @@ class MotorSpec(Table):
     coast_rpm_s: Rate
     slip: Share
     repeatability: Share
+    lag_s: Annotated[Number, Field(ge=0, le=60)] = 0.0
+    """The time constant with which it nears a new speed."""
+
+
+class EscSpec(Table):
+    firmware: Annotated[Literal["blheli_s", "simonk"], AnyCase] = "blheli_s"
+    full_rpm: Speed
+    load: Annotated[Number, Field(ge=0, le=0.9)] = 0.35
+    """The share of the full voltage that the propeller's drag takes."""
+    reversible: bool = False
+
+
+class RelaySpec(Table):
+    rpm: Speed
+    active: Annotated[Literal["high", "low"], AnyCase] = "high"
 
 
 class PlacerSpec(Table):
@@ -224,6 +243,8 @@ class RigSpec(Document):
     probe: Annotated[list[ProbeSpec], Field(min_length=1, max_length=8)]
     plane: Annotated[list[PlaneSpec], Field(min_length=1, max_length=16)]
     motor: MotorSpec
+    esc: EscSpec | None = None
+    relay: RelaySpec | None = None
     placer: PlacerSpec = PlacerSpec(step_g=1, bins=0, mass_error=0, angle_error_deg=0)
     grbl: GrblSpec | None = None
     """With none, the board is one that its owner has set up."""

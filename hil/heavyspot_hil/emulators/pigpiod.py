@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from heavyspot.arrays import Flags, Integers, Reals
 from heavyspot_hil.emulators.edge_faults import SELECT_GPIOS, spoil_pulses
+from heavyspot_hil.emulators.pigpio_script import INITING, Script
 from heavyspot_hil.emulators.pwm import Pwm
 
 _REQUEST = struct.Struct("<IIII")
@@ -20,6 +21,11 @@ _MODES, _MODEG, _PUD, _READ, _BR1, _TICK, _HWVER, _NB, _NP, _NC, _PIGPV, _FG, _N
 )  # fmt: skip
 _PWM, _PRS, _PFS = 5, 6, 7
 _WRITE, _TRIG = 4, 37
+_SERVO, _GPW = 8, 84
+_PROC, _PROCD, _PROCR, _PROCS, _PROCP, _PROCU = 38, 39, 40, 41, 45, 117
+_SCRIPTS = 32
+_BAD_WIDTH, _NOT_SERVO = -7, -93
+_BAD_SCRIPT, _BAD_SCRIPT_ID, _NO_SCRIPT_ROOM, _SCRIPT_NOT_READY = -47, -48, -57, -62
 _OUTPUT = 1
 _BAD_LEVEL, _BAD_PULSE = -5, -46
 _BAD_DUTY, _BAD_RANGE = -8, -21
@@ -48,10 +54,13 @@ class Connection:
             command, first, second, extension = _REQUEST.unpack_from(self._inbox)
             if len(self._inbox) < _REQUEST.size + extension:
                 return
-            third = int.from_bytes(self._inbox[_REQUEST.size :][: min(extension, 4)], "little")
+            extra, tail = self._inbox[_REQUEST.size :][:extension], b""
             self._inbox = self._inbox[_REQUEST.size + extension :]
-            result = self._daemon.execute(self, command, first, second, third)
-            self.outbox += _REQUEST.pack(command, first, second, result & 0xFFFFFFFF)
+            if command in (_PROC, _PROCD, _PROCR, _PROCS, _PROCP, _PROCU):
+                result, tail = self._daemon.control_script(command, first, extra)
+            else:
+                result = self._daemon.execute(self, command, first, second, int.from_bytes(extra[:4], "little"))
+            self.outbox += _REQUEST.pack(command, first, second, result & 0xFFFFFFFF) + tail
 
     def close(self) -> None:
         self._daemon.handles = {h: c for h, c in self._daemon.handles.items() if c is not self}
@@ -67,6 +76,8 @@ class Pigpiod:
         self.modes: dict[int, int] = {}
         self.pwm: dict[int, Pwm] = defaultdict(Pwm)
         self.handles: dict[int, Connection] = {}
+        self.scripts: dict[int, Script] = {}
+        self._servos_us: dict[int, int] = {}
         self.is_stalled = False
         self.is_running = True
         """It is not on a Pi 5, where it is not packaged, or once it has died."""
@@ -103,8 +114,10 @@ class Pigpiod:
         self._delayed_until_s = self._now_s + duration_s
 
     def execute(self, connection: Connection, command: int, first: int, second: int, third: int = 0) -> int:
-        if command == _WRITE:
-            return self._write(first, second)
+        if command in (_WRITE, _SERVO):
+            return self._drive(command, first, second)
+        if command == _GPW:
+            return self._servos_us.get(first, _NOT_SERVO)
         if command == _TRIG:
             return self._trigger(first, second, third)
         if command in (_MODES, _MODEG, _PUD, _READ) and first > 53:
@@ -130,13 +143,54 @@ class Pigpiod:
             _PUD: 0,
             _FG: 0,
             _MODEG: self.modes.get(first, 0),
-            _READ: self._levels >> min(first, 32) & 1,
+            _READ: self._levels >> min(first, 32) & 1 if (level := self.output_level(first)) is None else level,
             _BR1: self._levels ^ self.stale_levels,
             _TICK: self._first_tick_us + int(self._now_s * 1e6),
             _HWVER: _PI_4B,
             _PIGPV: 79,
         }
         return answers.get(command, _UNKNOWN_COMMAND)
+
+    def control_script(self, command: int, slot: int, extra: bytes) -> tuple[int, bytes]:
+        """The result, and what follows it on the socket."""
+        if command == _PROC:
+            if (slot := min(set(range(_SCRIPTS)) - set(self.scripts), default=_NO_SCRIPT_ROOM)) >= 0:
+                try:
+                    self.scripts[slot] = Script(extra.decode(), self._now_s)
+                except ValueError:
+                    return _BAD_SCRIPT, b""
+            return slot, b""
+        if (script := self.scripts.get(slot)) is None:
+            return _BAD_SCRIPT_ID, b""
+        if command == _PROCP:
+            return 44, struct.pack("<11i", script.state, *script.parameters)
+        if command == _PROCR and script.state == INITING:
+            return _SCRIPT_NOT_READY, b""
+        given = struct.unpack_from(f"<{min(len(extra) // 4, 10)}i", extra)
+        script.parameters[: len(given)] = given
+        if command == _PROCR:
+            script.run(self._now_s)
+        elif command == _PROCS:
+            script.halt()
+        elif command == _PROCD:
+            del self.scripts[slot]
+        return 0, b""
+
+    def servo_us(self, gpio: int) -> int:
+        """The pulses on the wire, which are whole samples long. They outlive the client, and the daemon too."""
+        return self._servos_us.get(gpio, 0) // _SAMPLE_US * _SAMPLE_US
+
+    def output_level(self, gpio: int) -> int | None:
+        return self._written.get(gpio) if self.modes.get(gpio) == _OUTPUT else None
+
+    def _drive(self, command: int, gpio: int, value: int) -> int:
+        if command == _WRITE:
+            self._servos_us.pop(gpio, None)
+            return self._write(gpio, value)
+        if gpio > 31 or (value and not 500 <= value <= 2500):
+            return _BAD_USER_GPIO if gpio > 31 else _BAD_WIDTH
+        self._servos_us[gpio], self.modes[gpio] = value, _OUTPUT
+        return 0
 
     def last_pulse_s(self, gpio: int) -> float:
         """When a write or a trigger last made this output rise."""
@@ -193,6 +247,8 @@ class Pigpiod:
     def sample(self, until_s: float, pins: dict[int, tuple[Reals, Flags]]) -> None:
         """Take in each pin's changes up to `until_s`: their times, and the level after each."""
         since_s, self._now_s = self._now_s, until_s
+        for script in self.scripts.values() if self.is_running else ():
+            script.advance(until_s, self._first_tick_us, self._drive)
         for connection in self.handles.values() if until_s >= self._delayed_until_s else ():
             connection.outbox += connection.delayed
             connection.delayed.clear()

@@ -1,5 +1,7 @@
 """The motor and what it turns: it ramps while powered, slips a little, and coasts when let go."""
 
+import math
+
 import numpy as np
 
 from heavyspot_hil.spec import MotorSpec
@@ -47,4 +49,6 @@ class Motor:
         else:
             goal_rpm, rate = (spec.coast_below_rpm, spec.ramp_rpm_s) if self.is_braking else (0.0, spec.coast_rpm_s)
         step = rate * duration_s
+        if self.is_running and spec.lag_s:
+            step = min(step, -abs(goal_rpm - self.speed_rpm) * math.expm1(-duration_s / spec.lag_s))
         self.speed_rpm = min(max(goal_rpm, self.speed_rpm - step), self.speed_rpm + step)

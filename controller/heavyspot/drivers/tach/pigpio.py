@@ -103,17 +103,26 @@ class PigpioTach(GpioTach):
             raise MachineFault("jumper", cause, "Take a pin that its -x mask allows") from None
 
 
-def connect(settings: PigpioTach, transports: Transports) -> tuple[Stream, str]:
+def connect(host: str, port: int, transports: Transports) -> tuple[Stream, str]:
     """A connection to the daemon, and the host that took it.
 
     `pigpiod -l` alone listens on ::1 only, and `localhost` may not resolve without a network.
     """
-    host = settings.host
     if host.lower() in ("localhost", *_LOOPBACK):
         first, host = _LOOPBACK[::-1] if host == "::1" else _LOOPBACK
         with suppress(OSError):
-            return transports.tcp(first, settings.port), first
-    return transports.tcp(host, settings.port), host
+            return transports.tcp(first, port), first
+    return transports.tcp(host, port), host
+
+
+def answering_host(host: str, port: int, transports: Transports) -> str:
+    """For the pigpio client, which would wait for ever while connecting to a stalled daemon."""
+    line, host = connect(host, port, transports)
+    with closing(line):
+        line.send(_TICK)
+        if not line.receive(_ANSWER_S):
+            raise TimeoutError("no answer")
+    return host
 
 
 class PigpioEdges:
@@ -140,7 +149,7 @@ class PigpioEdges:
             raise self._fault("the pigpio module is not installed") from None
         try:
             with ExitStack() as opened:
-                self._reports, self._host = connect(settings, transports)
+                self._reports, self._host = connect(settings.host, settings.port, transports)
                 opened.callback(self._reports.close)
                 self._subscribe()
                 opened.pop_all()
@@ -254,7 +263,7 @@ class _PigpioPermit:
 
     def _command(self, request: bytes) -> None:
         try:
-            self._daemon = self._daemon or connect(self._tach, self._transports)[0]
+            self._daemon = self._daemon or connect(self._tach.host, self._tach.port, self._transports)[0]
             self._daemon.send(request)
             if len(answer := self._daemon.receive(_ANSWER_S)) != 16:
                 raise TimeoutError("no answer")
