@@ -57,7 +57,7 @@ def reach(rig: Rig, stand: Stand, recipe: Recipe) -> Reach:
         return Reach("planes", free)
     means = [_means(rig, own, told, stand, recipe) for own, told in zip(planes, recipe.plane, strict=True)]
     share, masses_g = _best(effects, start, [each.pulls for each in means], means)
-    if share > 1 or not stand.placer:
+    if share > 1 or any(each.stacks_g is None for each in means):
         return Reach("capacity" if share > 1 else None, share)
     # A plane at a time, so that the later planes make up for the rounding of the earlier ones.
     while means:
@@ -99,6 +99,14 @@ def _means(rig: Rig, own: PlaneSpec, told: Plane, stand: Stand, recipe: Recipe) 
     most_g = told.max_mass_g or np.inf
     if recipe.laser:
         return _Means(-pulls, recipe.laser.spot_g, min(most_g, own.budget_mg / 1000), None)
+    if told.sliding:
+        most_g = told.sliding.weights * own.sliding_g
+        return _Means(pulls, most_g, most_g, None)
+    if tape := told.tape:
+        # A gram here stands for the most that one piece can do at that place.
+        places = [place for place, angle in enumerate(holes_deg) if not told.forbids(angle)]
+        most_g_mm = [tape.choices_mm(n, told.radius_mm)[-1] * tape.g_mm_per_mm(n, told.radius_mm) for n in places]
+        return _Means(pulls / own.radius_mm * np.array(most_g_mm), told.weights_per_hole, most_g, None)
     assert stand.placer is not None
     sizes_g, stacks_g = np.array([0, *stand.placer.bins_g]), np.zeros(1)
     for _ in range(min(own.weights_per_hole, told.weights_per_hole)):

@@ -15,6 +15,7 @@ from heavyspot.balancing.vector_text import parse_vector
 from heavyspot.balancing.vectors import polar
 from heavyspot.config.dimensions import Dimensions, with_dimensions
 from heavyspot.config.drill import DrillProcess
+from heavyspot.config.fittings import Sliding, Tape
 from heavyspot.config.laser import LaserProcess
 from heavyspot.config.method import Compensation, Method, SpeedRpm, StoredCoefficients
 from heavyspot.rotor.description import RotorDescription
@@ -27,12 +28,40 @@ class Plane(Table):
     name: Name
     z_mm: Number
     radius_mm: Positive
-    holes: Annotated[Whole, Field(ge=3, le=360)]
+    holes: Annotated[Whole, Field(ge=2, le=360)]
     first_hole_deg: Number = 0.0
     weights_per_hole: Annotated[Whole, Field(ge=1, le=20)] = 1
     max_mass_g: Positive | None = None
     forbidden_deg: Annotated[list[tuple[Number, Number]], Field(max_length=36)] = []
     """Sectors, each from its first angle up to its second."""
+    tape: Tape | None = None
+    sliding: Sliding | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        given = {str(key).strip().lower() for key in data if data[key] is not None}
+        usual = {"holes": 360} if given & {"tape", "sliding"} else {}
+        usual |= {"weights_per_hole": 3} if "tape" in given else {}
+        return {key: value for key, value in usual.items() if key not in given} | data
+
+    @model_validator(mode="after")
+    def _suits_its_fitting(self) -> Self:
+        tape, sliding = self.tape, self.sliding
+        if (tape and sliding) or ((tape or sliding) and self.max_mass_g) or (sliding and self.forbidden_deg):
+            raise ValueError("give only one of tape, sliding and max_mass_g; and no forbidden_deg with sliding")
+        if tape:
+            if tape.piece_g and not tape.nearest_mm < self.radius_mm <= 5000:
+                raise ValueError("radius_mm, the farthest that a piece may go, must be above tape.nearest_mm")
+            # Each blade, and each side of the hub, counts as a hole.
+            object.__setattr__(self, "holes", tape.places)
+        elif sliding and (self.holes % sliding.weights or self.holes < 24):
+            raise ValueError("holes, the marks on the scale, must be at least 24 and divide by sliding.weights")
+        elif self.holes < 3:
+            raise ValueError("holes must be at least 3; for two blades, give tape")
+        return self
 
     def forbids(self, angle_deg: float, margin_deg: float = 0.0) -> bool:
         return any(
@@ -267,6 +296,10 @@ class Recipe(Document):
             place = (key.z_mm - first_mm) / (last_mm - first_mm) if len(self.plane) > 1 else 0.0
             total -= polar(key.mass_g * key.radius_mm, key.angle_deg) * np.array([1 - place, place])[: len(total)]
         return total
+
+    @property
+    def needs_hands(self) -> bool:
+        return any(plane.tape or plane.sliding for plane in self.plane)
 
     @property
     def is_rigid(self) -> bool:

@@ -8,6 +8,7 @@ from heavyspot.config.stand import Stand
 from heavyspot.control.actions import Actions
 from heavyspot.control.magazine import Magazine
 from heavyspot.control.supervisor import Supervisor
+from heavyspot.control.taping import tape_facts
 from heavyspot.drivers.roles import Operator, Placer, Site, Tool
 from heavyspot.procedure.procedures import Means
 from heavyspot.procedure.requests import Correction, Outset, Refit, Weight
@@ -23,7 +24,7 @@ def described(recipe: Recipe, weight: Weight) -> dict[str, Any]:
         "angle_deg": plane.hole_deg(weight.hole),
         "mass_g": abs(weight.mass_g),
         "radius_mm": plane.radius_mm,
-    }
+    } | (tape_facts(plane, weight) if plane.tape else {})
 
 
 class Correcting(ABC):

@@ -2,14 +2,17 @@
 
 import re
 import unicodedata
+from contextlib import ExitStack
 from dataclasses import replace
 
 from heavyspot.config.recipe import Plane, Recipe
 from heavyspot.control.actions import Actions
 from heavyspot.control.correcting import Correcting, described
 from heavyspot.control.supervisor import Supervisor
+from heavyspot.control.taping import read_tape_answer, tape_order
 from heavyspot.drivers.roles import Wait
 from heavyspot.errors import InputError
+from heavyspot.procedure.fittings import sliding_order
 from heavyspot.procedure.requests import Correction, Outset, Refit, Weight
 from heavyspot.procedure.weights import Stock
 from heavyspot.wording import plane_label
@@ -42,6 +45,12 @@ def _site(plane: Plane, weight: Weight) -> str:
     return f"{plane_label(plane.name)}, hole {weight.hole + 1} ({angle_deg:g}°, radius {plane.radius_mm:g} mm)"
 
 
+def _removal(plane: Plane, weight: Weight) -> str:
+    if plane.tape:
+        return tape_order(plane, weight, is_removal=True)
+    return f"Take the {weight.mass_g:g} g off {_site(plane, weight)}."
+
+
 class HandPlacing(Correcting):
     def means(self, outset: Outset) -> Stock:
         assert self._stand.placer is not None
@@ -59,20 +68,44 @@ class HandPlacing(Correcting):
         assert isinstance(request, Refit)
         supervisor.stop()
         as_fitted = []
-        with supervisor.left_to_hand():
-            for weight in request.remove:
+        moves = [
+            *(("remove", weight) for weight in request.remove),
+            *(("place", weight) for weight in request.place),
+        ]
+        with supervisor.left_to_hand(), ExitStack() as sliding:
+            for kind, weight in moves:
                 supervisor.stop()
-                with actions.doing("remove", **described(recipe, weight)):
-                    site = _site(recipe.plane[weight.plane], weight)
-                    self._insist(f"Take the {weight.mass_g:g} g off {site}.", supervisor.poll)
-            for weight in request.place:
-                supervisor.stop()
-                with actions.doing("place", **described(recipe, weight)) as outcome:
-                    real = self._fit(weight, recipe.plane[weight.plane], request.is_exact, supervisor.poll)
-                    if real != weight:
-                        outcome.update(described(recipe, real), asked_g=weight.mass_g, asked_hole=weight.hole + 1)
+                plane, facts = recipe.plane[weight.plane], described(recipe, weight)
+                if plane.sliding:
+                    # One order moves them all, so all are in doubt until it has been answered.
+                    sliding.enter_context(actions.doing(kind, **facts))
+                    continue
+                with actions.doing(kind, **facts) as outcome:
+                    if kind == "remove":
+                        self._insist(_removal(plane, weight), supervisor.poll)
+                        continue
+                    fit = self._stick if plane.tape else self._fit
+                    if (real := fit(weight, plane, request.is_exact, supervisor.poll)) != weight:
+                        outcome.update(described(recipe, real), asked_g=facts["mass_g"], asked_hole=weight.hole + 1)
+                        outcome.update({"asked_equivalent_g": weight.mass_g} if plane.tape else {})
                 as_fitted.append(real)
+            for index in sorted({weight.plane for _, weight in moves if recipe.plane[weight.plane].sliding}):
+                marks = [weight.hole for weight in request.place if weight.plane == index]
+                self._insist(f"Now {sliding_order(recipe.plane[index], marks)}.", supervisor.poll)
         return tuple(as_fitted)
+
+    def _stick(self, asked: Weight, plane: Plane, is_exact: bool, wait: Wait) -> Weight:
+        assert plane.tape is not None
+        if is_exact:
+            self._insist(tape_order(plane, asked), wait)
+            return asked
+        chosen = "length" if plane.tape.is_cut(asked.hole) else "distance"
+        order = f"{tape_order(plane, asked)} Then press Enter, or type the {chosen} that you used."
+        while True:
+            try:
+                return read_tape_answer(self._operator.ask(order, wait), asked, plane)
+            except InputError as error:
+                self._operator.tell(f"{error}.")
 
     def _insist(self, order: str, wait: Wait) -> None:
         while self._operator.ask(f"{order} Then press Enter.", wait):

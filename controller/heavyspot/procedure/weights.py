@@ -8,9 +8,11 @@ import numpy as np
 
 from heavyspot.arrays import Vectors
 from heavyspot.balancing.splitting import split_over_holes
+from heavyspot.balancing.vectors import polar
 from heavyspot.config.recipe import Plane
 from heavyspot.procedure.aim import Aim
 from heavyspot.procedure.corrector import Corrector
+from heavyspot.procedure.fittings import lay_tape, shortfall, slide, sliding_order, tape_sizes_g
 from heavyspot.procedure.requests import CannotBalance, Refit, Weight
 from heavyspot.wording import plane_label
 
@@ -20,6 +22,10 @@ _TIDY = 4
 """The most weights in a plane, unless it would take more to fit its whole correction afresh."""
 _GOOD_ENOUGH = 0.4
 """Of the tolerance. Below this, a smaller residual is worth little."""
+_LEAST_SLIDE = 0.1
+"""Of a sliding weight. A trial then moves the weights by about ten degrees."""
+_STUCK = 0.1
+"""A correction that gains less than this is not made."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +55,35 @@ class Weights(Corrector):
 
     @property
     def least_trial_g_mm(self) -> float:
-        return 3 * min(self._stock.sizes_g) * max(plane.radius_mm for plane in self._planes)
+        return 3 * max(self._least_g(plane) * plane.radius_mm for plane in self._planes)
+
+    @property
+    def fitted(self) -> tuple[Weight, ...]:
+        """A trial with sliding weights takes them from where they were kept."""
+        return _after(self.kept, self.trial)
+
+    def preparations(self) -> list[str]:
+        return [sliding_order(plane, ()) for plane in self._planes if plane.sliding]
+
+    def _least_g(self, plane: Plane) -> float:
+        if plane.sliding:
+            return _LEAST_SLIDE * plane.sliding.mass_g
+        return float(min(tape_sizes_g(plane, 0) if plane.tape else self._stock.sizes_g))
 
     def plan(self, change_g_mm: Vectors, beside: tuple[Weight, ...] = ()) -> tuple[Weight, ...]:
         """A plane on its own takes a single weight, since a trial need not be exact."""
         fitted, is_set = _after(self.kept, beside), np.count_nonzero(change_g_mm) > 1
         planned: tuple[Weight, ...] = ()
         for index, wanted_g_mm in enumerate(change_g_mm):
+            plane, off = self._planes[index], tuple(each for each in fitted if each.plane == index)
+            if plane.sliding:
+                layouts = self._slid(index, complex(wanted_g_mm), off) if wanted_g_mm else []
+                planned += self._numbered(layouts[-1]) if layouts else ()
+                continue
+            if plane.tape and not is_set:
+                # Along a blade, since little or nothing can be done across two of them.
+                hole = plane.nearest_hole(float(np.angle(wanted_g_mm, deg=True)))
+                wanted_g_mm = polar(abs(wanted_g_mm), plane.hole_deg(hole - plane.tape.is_hub(hole)))
             *_, near, exact = self._lay_out(index, complex(wanted_g_mm), fitted, ())
             is_near = abs(self._change_of(near) - wanted_g_mm) < 0.3 * abs(wanted_g_mm)
             planned += self._numbered(near if is_near and not is_set else exact)
@@ -67,6 +95,11 @@ class Weights(Corrector):
             layouts = self._choose(each, trial_g_mm)
             if aim.gain(np.array([self._change_of(layout) for layout in layouts])) > aim.gain(aim.best) / 2:
                 break
+        change = np.array([self._change_of(layout) for layout in layouts])
+        if not self.trial and aim.gain(change) <= _STUCK and aim.left(0 * change).max() >= 1:
+            for plane, left_g_mm in zip(self._planes, aim.best - change, strict=True):
+                if reason := shortfall(plane, complex(left_g_mm)):
+                    raise CannotBalance(reason)
         return tuple(piece for layout in layouts for piece in self._numbered(layout))
 
     def _choose(self, aim: Aim, trial_g_mm: Vectors | None) -> list[_Layout]:
@@ -103,25 +136,49 @@ class Weights(Corrector):
         return tuple(replace(weight, mass_g=-weight.mass_g) for weight in movable)
 
     def change(self, correction: tuple[Weight, ...], trial: tuple[Weight, ...]) -> Refit:
-        kept = _after(self.kept, correction)
-        retired = tuple(weight for weight in self.kept if weight not in kept)
-        new = tuple(weight for weight in correction if weight.mass_g > 0)
+        before, last_trial = self.fitted, self.trial
+        self.kept, self.trial = _after(self.kept, correction), trial
+        # Sliding weights that go back to where they were are not placed just as they were.
+        back = {weight.number for weight in last_trial if weight.mass_g < 0} & {each.number for each in self.fitted}
+        self.kept = tuple(
+            replace(weight, number=next(self._numbers)) if weight.number in back else weight for weight in self.kept
+        )
+        after = self.fitted
         # Last on, first off: weights in one hole are stacked.
-        request = Refit(remove=(retired + self.trial)[::-1], place=new + trial)
-        self.kept, self.trial = kept, trial
-        return request
+        return Refit(
+            remove=tuple(weight for weight in before[::-1] if weight not in after),
+            place=tuple(weight for weight in after if weight not in before),
+        )
 
     def _movable(self, index: int) -> tuple[Weight, ...]:
         """The latest first."""
         holes_in_doubt = {weight.hole for weight in self.doubtful if weight.plane == index}
+        if holes_in_doubt and self._planes[index].sliding:
+            return ()
         return tuple(each for each in self.kept[::-1] if each.plane == index and each.hole not in holes_in_doubt)
 
     def _layouts(self, index: int, wanted_g_mm: complex) -> Iterator[_Layout]:
         """With the latest weights off, from none to all, or with any one off that is uppermost in its hole."""
         movable = self._movable(index)
+        if self._planes[index].sliding:
+            yield from self._slid(index, wanted_g_mm, movable)
+            return
         uppermost = {weight.hole: (weight,) for weight in movable[::-1]}.values()
         for off in dict.fromkeys([*(movable[:count] for count in range(len(movable) + 1)), *uppermost]):
             yield from self._lay_out(index, wanted_g_mm + self.unbalance(off)[index], self.kept, off)
+
+    def _slid(self, index: int, change_g_mm: complex, present: tuple[Weight, ...]) -> list[_Layout]:
+        """With the weights left alone, and with all of them moved. Spaced evenly, they count as none."""
+        plane = self._planes[index]
+        if any(weight.plane == index for weight in self.doubtful):
+            raise CannotBalance(f"a move of the weights of {plane_label(plane.name)} was cut short: start again")
+        wanted_g = (change_g_mm + self.unbalance(present)[index]) / plane.radius_mm
+        pieces = slide(plane, complex(wanted_g), self._holes_deg(plane))
+        moved = _Layout(index, pieces, present, [Weight(0, index, *piece) for piece in pieces])
+        return [_Layout(index, [], (), list(present)), moved]
+
+    def _holes_deg(self, plane: Plane) -> list[float]:
+        return [plane.hole_deg(-hole if self.is_mirrored else hole) for hole in range(plane.holes)]
 
     def _lay_out(
         self, index: int, wanted_g_mm: complex, fitted: Iterable[Weight], off: tuple[Weight, ...]
@@ -132,12 +189,19 @@ class Weights(Corrector):
         room = [0 if plane.forbids(angle_deg) else plane.weights_per_hole for angle_deg in plane.holes_deg]
         for weight in present:
             room[weight.hole] = max(room[weight.hole] - 1, 0)
-        holes_deg = [plane.hole_deg(-hole if self.is_mirrored else hole) for hole in range(plane.holes)]
-        wanted_g = wanted_g_mm / plane.radius_mm
-        along_g = (wanted_g * np.exp(-1j * np.radians(holes_deg))).real * (np.array(room) > 0)
-        hole = int(along_g.argmax())
-        single = [(hole, min(sizes_g, key=lambda size_g: abs(size_g - along_g[hole])))] * bool(along_g[hole] > 0)
-        for pieces in ([], single, split_over_holes(wanted_g, holes_deg, sizes_g, room)):
+        holes_deg, wanted_g = self._holes_deg(plane), wanted_g_mm / plane.radius_mm
+        if plane.tape:
+            exact = lay_tape(plane, wanted_g, holes_deg, room)
+            single = sorted(exact, key=lambda piece: piece[1])[-1:]
+        else:
+            along_g = (wanted_g * np.exp(-1j * np.radians(holes_deg))).real * (np.array(room) > 0)
+            hole = int(along_g.argmax())
+            size_g = min(sizes_g, key=lambda size_g: abs(size_g - along_g[hole]))
+            single, exact = (
+                [(hole, size_g)] * bool(along_g[hole] > 0),
+                split_over_holes(wanted_g, holes_deg, sizes_g, room),
+            )
+        for pieces in ([], single, exact):
             yield _Layout(index, pieces, off, present + [Weight(0, index, *piece) for piece in pieces])
 
     def _change_of(self, layout: _Layout) -> complex:

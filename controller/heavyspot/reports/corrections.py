@@ -8,13 +8,14 @@ from heavyspot.records.rotor_changes import cuts_made, is_change, is_in_doubt, w
 from heavyspot.reports.document import Block, Mark, Note, Table, degrees, number, picture, setting, vector
 from heavyspot.reports.history import History
 from heavyspot.reports.plots.report import Dial, draw_dials
+from heavyspot.wording import plane_label
 
 _VERBS = {"place": "Fitted", "remove": "Taken off", "burn": "Burnt", "drill": "Drilled"}
 
 
 def correction_blocks(history: History) -> list[Block]:
     if not history.changes:
-        return [Note("Nothing was fitted to the rotor or taken from it.")]
+        return [Note("Nothing was fitted to the rotor or taken from it."), *_unmoved(history, [])]
     is_laser, is_drill, cuts = bool(history.recipe.laser), bool(history.recipe.drill), cuts_made(history.changes)
     left = _by_spot(cuts) if is_laser else cuts or weights_left(history.changes)
     names = [plane.name for plane in history.recipe.plane]
@@ -24,7 +25,7 @@ def correction_blocks(history: History) -> list[Block]:
         [
             *(
                 one["plane"],
-                str(one["hole"]),
+                _place(one),
                 degrees(one["angle_deg"]),
                 (number if is_drill else setting)(one["radius_mm"]),
             ),
@@ -35,7 +36,8 @@ def correction_blocks(history: History) -> list[Block]:
         ]
         for one in left
     ]
-    headings = ["Plane", "Spot" if is_laser else "Hole", "Angle", "Radius, mm", *["Shots"] * is_laser]
+    site = "Spot" if is_laser else "Place" if history.recipe.needs_hands else "Hole"
+    headings = ["Plane", site, "Angle", "Radius, mm", *["Shots"] * is_laser]
     headings += [*["Depth, mm"] * is_drill, f"Mass, {unit}", "Record"]
     caption = "Metal removed, at the nominal mass a shot" if is_laser else "Weights left on the rotor"
     caption, dials = "Holes drilled, with the radius of the metal's centre" if is_drill else caption, []
@@ -54,10 +56,25 @@ def correction_blocks(history: History) -> list[Block]:
         Table(caption, headings, rows, (0, len(headings) - 1)),
     ]
     if not left:
-        blocks = [Note("No weight is left on the rotor.")]
+        blocks = [] if _unmoved(history, left) else [Note("No weight is left on the rotor.")]
+    blocks += _unmoved(history, left)
     if not is_laser or any(map(is_in_doubt, history.changes)):
         blocks.append(_log(history, unit, scale))
     return blocks
+
+
+def _place(action: Record) -> str:
+    length = f", {action['tape_mm']:g}\xa0mm of tape" if "tape_mm" in action else ""
+    return f"{action.get('place', action['hole'])}{length}"
+
+
+def _unmoved(history: History, left: list[Record]) -> list[Block]:
+    """Sliding weights that cancel each other are not among the actions."""
+    return [
+        Note(f"The sliding weights of {plane_label(plane.name)} were to be left evenly spaced.")
+        for plane in history.recipe.plane
+        if plane.sliding and all(one["plane"] != plane.name for one in left)
+    ]
 
 
 def _by_spot(burns: list[Record]) -> list[Record]:

@@ -35,6 +35,7 @@ class Head:
         self.has_thrown = False
 
     def weights(self) -> list[dict[str, float]]:
+        """Tape is given as the mass that would do the same at its plane's radius."""
         radii_mm = {plane.z_mm: plane.radius_mm for plane in self._planes}
         return [
             {"z_mm": weight.z_mm, "angle_deg": weight.angle_deg, "mass_g": weight.g_mm / radii_mm[weight.z_mm]}
@@ -55,7 +56,7 @@ class Head:
             return False
         return self.fit(*found, self.sizes_g[bin_number - 1] if self.sizes_g else bin_number * self._spec.step_g)
 
-    def fit(self, plane: PlaneSpec, hole: int, nominal_g: float) -> bool:
+    def fit(self, plane: PlaneSpec, hole: int, nominal_g: float, radius_mm: float | None = None) -> bool:
         stack = self._stacks[plane.z_mm, hole]
         if len(stack) >= plane.weights_per_hole:
             return False
@@ -63,10 +64,19 @@ class Head:
         pitch_deg = (-360 if self._spec.mirrored else 360) / plane.holes
         hole_deg = self.first_hole_deg[plane.z_mm] + hole * pitch_deg
         angle_deg = hole_deg + self._spec.angle_error_deg * self._random.normal()
-        stack.append(Unbalance(plane.z_mm, mass_g * plane.radius_mm, angle_deg % 360))
+        stack.append(Unbalance(plane.z_mm, mass_g * (radius_mm or plane.radius_mm), angle_deg % 360))
         self.log.append(("place", plane.z_mm, hole, round(nominal_g / self._spec.step_g)))
         self._on_change(stack[-1])
         return True
+
+    def slide(self, plane: PlaneSpec, angles_deg: list[float]) -> None:
+        """Each goes to the nearest mark of the plane's scale."""
+        for hole in range(plane.holes):
+            while self.take_off(plane, hole):
+                pass
+        for angle_deg in angles_deg:
+            mark = round((angle_deg - self.first_hole_deg[plane.z_mm]) * plane.holes / 360)
+            self.fit(plane, mark % plane.holes, plane.sliding_g)
 
     def screw_out(self, position: Position) -> bool:
         found = self._hole_at(position)
