@@ -175,6 +175,5 @@ def test_live_the_motor_is_off_within_a_second_of_the_services_end(tmp_path, dri
         before = rig.wait_for(lambda truth: truth["speed_rpm"] > 600)
         service.send_signal(end)
         after = rig.wait_for(lambda truth: not truth["driven"], 15)
-        print("OFF AFTER", after["time_s"] - before["time_s"])
         assert before["driven"]
         assert after["time_s"] - before["time_s"] < 1
