@@ -112,9 +112,13 @@ class _Stream:
         self._link.outbox.clear()
         return data
 
-    def recv(self, _size: int) -> bytes:
+    sendall = send
+
+    def recv(self, size: int) -> bytes:
         """As the pigpio client calls it."""
-        return self.receive(2.0)
+        data = self.receive(2.0)
+        self._link.outbox[:0] = data[size:]
+        return data[:size]
 
     def close(self) -> None:
         self._link.close()

@@ -79,6 +79,8 @@ def _instability(rotor: RotorDescription, top_rpm: float) -> Iterator[Mismatch]:
 
 
 def errors(spec: RigSpec, stand: Stand, recipe: Recipe) -> Iterator[Mismatch]:
+    if stand.drive.pins() and not getattr(spec, stand.drive.driver, None):
+        yield (stand.drive.driver,), f"missing: the stand's drive is {stand.drive.driver!r}"
     if stand.laser and not spec.laser:
         yield ("laser",), f"missing: the recipe {recipe.name!r} corrects with a laser"
     if spec.laser and not stand.laser:

@@ -6,6 +6,7 @@ from typing import Any
 
 from heavyspot.config.recipe import Recipe
 from heavyspot.wording import plane_label
+from heavyspot_hil.handwork import command_for
 from heavyspot_hil.live.commands import answer
 from heavyspot_hil.mismatches import plane_index
 from heavyspot_hil.physics.tooling import Tooling
@@ -25,6 +26,8 @@ class Person:
 
     def respond(self, text: str) -> str | None:
         """Acts, and returns what to type, if anything."""
+        if command := command_for(text, self._planes):
+            return "0" if "error" in self._do(command) and "or type" in text else ""
         if moves := _WEIGHT.findall(text):
             for grams, way, plane, hole in moves:
                 site = f"{self._planes.get(plane, 0)} {hole}"
@@ -62,6 +65,7 @@ class PersonAtBench(Person):
         if self.tooling and not (_WEIGHT.search(text) or text.startswith(("Close the guard", "Take any clamp"))):
             return self.tooling.ask(text, wait)
         until_s = self._rig.now_s + _TO_HANDLE_S
-        while self._rig.now_s < until_s or (_WEIGHT.search(text) and self._rig.motor.speed_rpm):
+        is_handwork = _WEIGHT.search(text) or command_for(text, self._planes)
+        while self._rig.now_s < until_s or (is_handwork and self._rig.motor.speed_rpm):
             wait()
         return self.respond(text) or ""

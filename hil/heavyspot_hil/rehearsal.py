@@ -65,7 +65,7 @@ def rehearse(
     compared = stand.model_copy(update={"channel": own.stand.channel})
     mismatches.refuse(example.rig_file, mismatches.errors(rig.spec, compared, recipe))
     warnings = [located(example.rig_file, *each) for each in mismatches.warnings(rig.spec, compared, recipe)]
-    if stand.drive.is_automatic and make_of(stand.drive) is None:
+    if stand.drive.driver.startswith("modbus") and make_of(stand.drive) is None:
         cause = (
             "the rig does not know this make. Its drive obeys your table, so it cannot show the table to be right"
         )

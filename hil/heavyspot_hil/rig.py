@@ -19,6 +19,7 @@ from heavyspot_hil.emulators.gpiochip import GpioChips
 from heavyspot_hil.emulators.grbl.wiring import wired_grbl
 from heavyspot_hil.emulators.mcp3208 import Mcp3208
 from heavyspot_hil.emulators.pigpiod import Pigpiod
+from heavyspot_hil.emulators.pin_drives import Esc, Relay
 from heavyspot_hil.emulators.spi_bus import SpiBus
 from heavyspot_hil.judge import Judge
 from heavyspot_hil.physics.drill import Drill
@@ -106,6 +107,7 @@ class Rig:
         self.jumper: Jumper | None = None
         self._pins: dict[int, tuple[Reals, Flags]] = {}
         self.drive = Drive(self.motor)
+        self.pin_drive: Esc | Relay | None = None
         self.has_permit_relay = False
         """A watchdog relay, retriggered by pulses on the permit pin, is wired into the drive's enable input."""
         self.handler = Handler(self.load_part, lambda: self.judge.truth()["within_tolerance"])
@@ -324,6 +326,8 @@ class Rig:
             pins |= dict.fromkeys(wiring.select_gpios[1:], select)
         self.gpio.sample(until_s, pins)
         self.drive.advance(motion.duration_s)
+        if self.pin_drive:
+            self.pin_drive.advance(motion.duration_s, self.pigpiod, self.gpio)
         if not self.drill:
             self.grbl.advance(motion.duration_s)
         self.now_s = until_s

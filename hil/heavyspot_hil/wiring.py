@@ -14,6 +14,7 @@ from heavyspot.drivers.drives.modbus.settings import DriveSettings, RegisterMap,
 from heavyspot_hil.emulators.drive import Drive
 from heavyspot_hil.emulators.drive_makes import Make, Port
 from heavyspot_hil.emulators.mcp3208 import Mcp3208
+from heavyspot_hil.emulators.pin_drives import Esc, Relay
 from heavyspot_hil.rig import Rig, Wiring
 from heavyspot_hil.spec import ProbeSpec
 
@@ -53,6 +54,10 @@ def wire(rig: Rig, stand: Stand, *, divider: float = 1.0, is_drive_set_up: bool 
             belt_ratio=_fit_drive(rig, stand.drive, is_drive_set_up),
         )
     )
+    if stand.drive.driver == "esc" and rig.spec.esc:
+        rig.pin_drive = Esc(rig.spec.esc, pins["drive.gpio"], rig.motor)
+    if stand.drive.driver == "relay" and rig.spec.relay:
+        rig.pin_drive = Relay(rig.spec.relay, pins["drive.gpio"], rig.motor)
     rig.has_permit_relay = stand.permit is not None
     if (teeth := stand.tach.teeth) > 1:
         rig.pickup.marks = [(tooth / teeth, (tooth + 0.5) / teeth) for tooth in range(teeth - 1)]

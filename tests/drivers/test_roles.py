@@ -23,11 +23,13 @@ SET_UPS = {
     ("positioner", "grbl"): ("laser-cell", {}),
 }
 """The example whose rig has the device, and the keys to add to its stand file."""
+ON_A_PIN = ("esc", "relay")
+"""`test_pin_drives.py` holds these to the same."""
 
 
 def rows(*sections):
     return pytest.mark.parametrize(
-        "row", [(each, name) for each in sections for name in BUILT_IN[each]], ids="-".join
+        "row", [(each, name) for each in sections for name in BUILT_IN[each] if name not in ON_A_PIN], ids="-".join
     )
 
 

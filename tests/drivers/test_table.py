@@ -17,12 +17,14 @@ from support.rig import example_setup
 SOURCE = CHECKOUT / "controller/heavyspot"
 # These name the libraries `pigpio` and `gpiod`: one opens them, and the other reports their versions.
 LIBRARY_USERS = ("drivers/transports.py", "drivers/gpio.py", "doctor/report.py")
+ON_A_PIN = ("drivers/drives/esc.py", "drivers/drives/relay.py", "drivers/drives/dead_man.py")
 HOMES = {
     "ads131m04": ["drivers/sensors/ads131m04.py"],
     "mcp3208": ["drivers/sensors/mcp3208.py"],
-    "pigpio": ["drivers/tach/pigpio.py", *LIBRARY_USERS],
+    r"\"esc\"|\"relay\"|EscSettings|RelaySettings": list(ON_A_PIN),
+    "pigpio": ["drivers/tach/pigpio.py", *ON_A_PIN, *LIBRARY_USERS],
     # Where pigpiod cannot run, its remedy is gpiod.
-    r"\bgpiod": ["drivers/tach/gpiod.py", "drivers/tach/pigpio.py", *LIBRARY_USERS],
+    r"\bgpiod": ["drivers/tach/gpiod.py", "drivers/tach/pigpio.py", "drivers/drives/relay.py", *LIBRARY_USERS],
     # The PLC's link is Modbus too, but it is no drive.
     r"modbus-|drives\.modbus|ModbusDrive": ["drivers/drives/modbus/"],
     # A laser's positioner and a drill are GRBL machines.

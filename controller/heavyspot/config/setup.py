@@ -74,6 +74,10 @@ def _with_line(path: Path, fault: str) -> str:
 def load_proving_recipe(path: Path, stand: Stand) -> Recipe:
     """No tool works on a proving rotor, so its recipe need not suit the tool."""
     recipe = load_recipe(path, stand)
+    if recipe.needs_hands:
+        raise InputError(
+            _with_line(path, "plane: a proving rotor takes weights in holes, not tape or sliding ones")
+        )
     if faults := [fault for fault in _mismatches(stand, recipe) if not fault.startswith(("laser", "drill"))]:
         raise InputError("\n".join(_with_line(path, f"{fault} in the stand file") for fault in faults))
     return recipe
@@ -95,6 +99,8 @@ def _mismatches(stand: Stand, recipe: Recipe) -> list[str]:
     for tool in ("laser", "drill"):
         if bool(getattr(stand, tool)) != bool(getattr(recipe, tool)):
             faults.append(f"{tool}: a recipe has this table if, and only if, there is a [{tool}]")
+    if recipe.needs_hands and stand.tool.correction != "placing by hand":
+        faults.append("plane: tape and sliding weights need a manual [placer]")
     if recipe.needs_coefficients and not stand.calibration:
         faults.append(
             "laser: its removal is too rough to judge a grade by: give [[coefficients]], or a calibration"

@@ -286,7 +286,7 @@ class Supervisor:
     def _back_off(self, wanted_rpm: float) -> float:
         """Returns the speed at which the vibration was too high."""
         blocked_rpm = min(self._signals.speed_rpm(), wanted_rpm)
-        if self._stand.drive.is_automatic:
+        if self._stand.drive.is_automatic and not self._recipe.speeds.single_speed:
             self._reach(BackedOff.RETREAT * (blocked_rpm or wanted_rpm / 10), float("inf"))
         else:
             unit, trip = self._recipe.vibration_unit, self._recipe.limits.trip

@@ -67,6 +67,7 @@ class _Drive:
 
 def check_driven(context: CheckContext, spin: Spin, jumper: Jumper | None) -> Iterator[Finding]:
     stand, transports = context.stand, context.transports
+    spin = Spin(spin.recipe, stand.drive.test_spin_rpm(spin.speed_rpm, spin.recipe), spin.cuts_link)
     with ExitStack() as opened:
         drive = _Drive(opened.enter_context(closing(stand.drive.open(stand, transports, Nobody()))))
         tool = opened.enter_context(closing(stand.tool.open(stand, transports)))

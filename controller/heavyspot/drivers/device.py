@@ -176,6 +176,10 @@ class DriveDevice(Device):
     @abstractmethod
     def open(self, stand: "Stand", transports: "Transports", operator: "Operator") -> "Drive": ...
 
+    def test_spin_rpm(self, slow_rpm: float, recipe: "Recipe") -> float:
+        """The speed of the doctor's spin, for a motor that cannot turn slowly."""
+        return slow_rpm
+
     def watches_direction(self) -> bool:
         return False
 

@@ -13,7 +13,13 @@ _MODBUS = "drives.modbus.settings:DriveSettings"
 BUILT_IN = {
     "tach": {"pigpio": "tach.pigpio:PigpioTach", "gpiod": "tach.gpiod:GpiodTach"},
     "adc": {"mcp3208": "sensors.mcp3208:Mcp3208Settings", "ads131m04": "sensors.ads131m04:Ads131m04Settings"},
-    "drive": {"modbus-rtu": _MODBUS, "modbus-tcp": _MODBUS, "manual": "by_hand:HandDriveSettings"},
+    "drive": {
+        "modbus-rtu": _MODBUS,
+        "modbus-tcp": _MODBUS,
+        "manual": "by_hand:HandDriveSettings",
+        "esc": "drives.esc:EscSettings",
+        "relay": "drives.relay:RelaySettings",
+    },
     "placer": {"grbl": "tools.grbl.settings:PlacerSettings", "manual": "by_hand:HandPlacerSettings"},
     "laser": {"gate": "tools.laser.settings:LaserSettings"},
     "positioner": {"grbl": "tools.grbl.settings:PositionerSettings"},

@@ -61,6 +61,10 @@ class Corrector(ABC):
             total[weight.plane] += polar(weight.mass_g * plane.radius_mm, plane.hole_deg(sense * weight.hole))
         return total
 
+    def preparations(self) -> list[str]:
+        """What a person must do to the rotor before it is first run."""
+        return []
+
     def recover(self, interruption: Interrupted) -> None:
         """All that is on the rotor, or may be, stays: a hole in doubt is never worked on again."""
         self.kept, self.trial, self.doubtful = interruption.fitted, (), interruption.doubtful

@@ -18,6 +18,7 @@ from heavyspot.procedure.gauge import Gauge
 from heavyspot.procedure.limits import usage
 from heavyspot.procedure.planner import Planner, Trial
 from heavyspot.procedure.requests import (
+    Ask,
     CannotBalance,
     Coefficients,
     Interrupted,
@@ -68,6 +69,8 @@ class Unified:
 
     def balance(self) -> Steps[None]:
         yield Step(1, f"recipe {self.recipe.name}")
+        for order in () if self.corrector.fitted else self.corrector.preparations():
+            yield Ask(order)
         if self.recipe.speeds.slow_roll_rpm:
             yield Step(2, "slow roll, for the runout", "the probes see the shaft's shape as well as its motion")
             yield from self.spin.measure_runout()

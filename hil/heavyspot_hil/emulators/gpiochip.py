@@ -57,7 +57,7 @@ class Line:
             raise _refusal(errno.ENODEV if self.is_broken else errno.EPERM)
         if level > self._level and self._chips.lines.get(self.gpio) is self:
             self._chips.rose_s[self.gpio] = self._chips.now_s
-        self._level = level
+        self._level = self._chips.driven[self.gpio] = level
 
     def close(self) -> None:
         self._chips.lines = {gpio: other for gpio, other in self._chips.lines.items() if other is not self}
@@ -77,6 +77,8 @@ class GpioChips:
         """The share of interrupts that wait 20 to 60 us behind another."""
         self.doubled_share = self.lost_share = 0.0
         """Of the chip-select edges. Neither shows in the events' numbers."""
+        self.driven: dict[int, int] = {}
+        """Each output's last level, which a Pi may keep after the line is released."""
         self.rose_s: dict[int, float] = {}
         self.now_s = self._lost_s = 0.0
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from heavyspot_hil import handwork
 from heavyspot_hil.rig import Rig
 
-USAGE = """\
+USAGE = f"""\
     load N                put part N on the stand
     truth                 how the part and the machine really stand
     run RPM, stop         work the motor, where the drive is manual
@@ -14,6 +15,7 @@ USAGE = """\
     off PLANE HOLE        take the last weight out of that hole
     turn DEGREES          where you index for a drill: turn the rotor forward, which takes a while
     index DEGREES         put that angle of the rotor under the bit
+{handwork.USAGE}
     quit"""
 _NUMBER = r"(\d{1,6}(?:\.\d{1,9})?)"
 _FORMS = "load N, truth, run RPM, stop, fit PLANE HOLE GRAMS, off PLANE HOLE, turn DEGREES, index DEGREES and quit"
@@ -38,8 +40,11 @@ def answer(rig: Rig, line: str, plane_names: Sequence[str] = ()) -> dict[str, An
         r"off (\d\d?) (\d{1,3})()", line
     )
     turn = re.fullmatch(f"(turn|index) {_NUMBER}(?: ?(?:°|deg))?", line)
-    if (load or weight or turn) and rig.motor.speed_rpm:
+    by_hand = handwork.COMMAND.fullmatch(line)
+    if (load or weight or turn or by_hand) and rig.motor.speed_rpm:
         return {"error": "the rotor is turning"}
+    if by_hand:
+        return handwork.obey(rig.head, rig.spec.plane, by_hand)
     if load:
         rig.load_part(int(load[1]))
         return {"loaded": int(load[1])}

@@ -101,7 +101,9 @@ def _write_stand(rehearsal: Rehearsal, folder: Path, addresses: Addresses, optio
     stand["adc"]["device"] = addresses.spi_device
     stand["tach"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
     stand["tach"]["chip_devices"] = addresses.gpio_devices or str(folder / "none")
-    if (driver := rehearsal.setup.stand.drive.driver) != "manual":
+    if rehearsal.setup.stand.drive.pins():
+        stand["drive"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
+    elif (driver := rehearsal.setup.stand.drive.driver) != "manual":
         stand["drive"] |= {"device": addresses.drive_device, "host": "127.0.0.1", "port": addresses.modbus_port}
         stand["drive"]["driver"] = "modbus-tcp" if options.modbus_tcp else driver
     head = addresses.placer_device

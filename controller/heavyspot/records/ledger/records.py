@@ -81,11 +81,12 @@ def read_stretches(connection: sqlite3.Connection, part: int) -> list[Stretch]:
             starts.append(detail["after_readings"])
             changes.append([])
         elif kind in CHANGE_KINDS:
-            mass_g = -detail["mass_g"] if kind in CUT_KINDS else detail["mass_g"]
+            mass_g = -detail["mass_g"] if kind in CUT_KINDS else detail.get("equivalent_g", detail["mass_g"])
             weight = Weight(detail["weight"], planes.index(detail["plane"]), detail["hole"] - 1, mass_g)
             asked = None
             if "asked_g" in detail:
-                asked = Weight(weight.number, weight.plane, detail["asked_hole"] - 1, detail["asked_g"])
+                asked_g = detail.get("asked_equivalent_g", detail["asked_g"])
+                asked = Weight(weight.number, weight.plane, detail["asked_hole"] - 1, asked_g)
             changes[-1].append(Change(weight, kind == "remove", action["confirmed"] is not None, asked))
     ends = [*starts[1:], len(answers)]
     return [Stretch(answers[start:end], made) for start, end, made in zip(starts, ends, changes, strict=True)]
