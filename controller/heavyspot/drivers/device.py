@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from heavyspot.drivers.tools.laser.power import LaserPower
+from heavyspot.drivers.laser_power import LaserPower
 from heavyspot.errors import InputError
 from heavyspot.schema import AnyCase, Name, NonNegative, Number, Positive, Table, Whole
 

@@ -2,12 +2,12 @@
 
 from contextlib import ExitStack
 
+from heavyspot.drivers.laser_power import SPEED_WINDOW
 from heavyspot.drivers.roles import Burst, Fired, Wait
 from heavyspot.drivers.tools.gcode import filled
 from heavyspot.drivers.tools.grbl.head import GrblHead
 from heavyspot.drivers.tools.grbl.settings import PositionerSettings
 from heavyspot.drivers.tools.laser.gate import GateLimits, GateStatus, LaserGate
-from heavyspot.drivers.tools.laser.power import SPEED_WINDOW
 from heavyspot.drivers.tools.laser.settings import LaserSettings
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
