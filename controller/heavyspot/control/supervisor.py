@@ -10,10 +10,12 @@ from heavyspot.config.recipe import Recipe
 from heavyspot.config.stand import Stand
 from heavyspot.control.drive_watch import DriveWatch
 from heavyspot.control.dwell import SettlingReading
+from heavyspot.control.forewarning import Forewarning
 from heavyspot.control.guards import Guards
 from heavyspot.control.ramp_follower import RampFollower
 from heavyspot.control.run_down import RunDown
 from heavyspot.control.signal_window import SPAN_S, SignalWindow
+from heavyspot.drivers.by_hand import HandDrive
 from heavyspot.drivers.roles import Acquisition, Drive, Permit, Tool
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.requests import BackedOff, Dwell, Ramp, Reading, Result
@@ -27,6 +29,8 @@ _SPEED_TRIES = 5
 _LAG_S = 0.2
 """The tach's speed is this old at most."""
 _PATIENCE_S = 0.005
+_HAND_PACE = 0.08
+"""Of the lowest critical speed, in a second. A faster run-up would hide a peak that the coast then meets in full."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class Supervisor:
         self._window_s: list[float] = []
         self._follower: RampFollower | None = None
         self._has_held_a_speed = False
+        self._hand = devices.drive if isinstance(devices.drive, HandDrive) and recipe.speeds.critical_rpm else None
         self._worker = futures.ThreadPoolExecutor(1, "procedure")
 
     @property
@@ -85,6 +90,10 @@ class Supervisor:
     @property
     def has_seen_it_turn(self) -> bool:
         return bool(self._signals.tach_s)
+
+    @property
+    def is_run_up_by_hand(self) -> bool:
+        return self._hand is not None
 
     def prepare(self) -> None:
         drive = self._devices.drive
@@ -140,6 +149,12 @@ class Supervisor:
         self._require_allowed(request.speed_rpm)
         signals, ramp_rpm_s = self._signals, self._stand.drive.ramp_rpm_s
         follower = self._follower = self._follower or RampFollower(signals)
+        if self._hand:
+            try:
+                self._run_up(self._hand, request.speed_rpm, request.ceiling, follower.follow)
+            except _TooRough:
+                return follower.take(self._back_off(request.speed_rpm, follower.follow))
+            return follower.take()
         due_s = signals.now_s + abs(request.speed_rpm - self._wanted_rpm) / ramp_rpm_s
 
         def watch() -> None:
@@ -283,14 +298,17 @@ class Supervisor:
         if not 0 < speed_rpm <= self._recipe.speeds.top_rpm:
             raise MachineFault("overspeed", f"A speed of {speed_rpm:.0f} rpm was refused", "Report this fault")
 
-    def _back_off(self, wanted_rpm: float) -> float:
+    def _back_off(self, wanted_rpm: float, on_poll: Callable[[], None] = lambda: None) -> float:
         """Returns the speed at which the vibration was too high."""
         blocked_rpm = min(self._signals.speed_rpm(), wanted_rpm)
         if self._stand.drive.is_automatic and not self._recipe.speeds.single_speed:
             self._reach(BackedOff.RETREAT * (blocked_rpm or wanted_rpm / 10), float("inf"))
         else:
             unit, trip = self._recipe.vibration_unit, self._recipe.limits.trip
-            self.stop(f"The vibration is {self._guards.level:.3g} {unit}, near the trip level of {trip:g}")
+            course = "and heading for" if self._hand else "near"
+            self.stop(
+                f"The vibration is {self._guards.level:.3g} {unit}, {course} the trip level of {trip:g}", on_poll
+            )
         return blocked_rpm or wanted_rpm / 10
 
     def _measure(self, request: Dwell) -> Reading:
@@ -328,6 +346,8 @@ class Supervisor:
 
     def _reach(self, speed_rpm: float, ceiling: float, on_poll: Callable[[], None] = lambda: None) -> None:
         """Bring the rotor to a steady speed, as the tach sees it."""
+        if self._hand and speed_rpm > max(self._wanted_rpm, 0.55 * self._recipe.speeds.lowest_critical_rpm):
+            self._run_up(self._hand, speed_rpm, ceiling, on_poll)
         if not self.is_turning:
             self._start()
         elif speed_rpm < self._wanted_rpm:
@@ -341,6 +361,22 @@ class Supervisor:
 
         self._devices.drive.reach(speed_rpm, self._signals, wait)
         self._signals.tach.is_changing, self._has_held_a_speed = not self._stand.drive.is_automatic, True
+
+    def _run_up(self, hand: HandDrive, speed_rpm: float, ceiling: float, on_poll: Callable[[], None]) -> None:
+        """Through critical speeds, by a person."""
+        if not self.is_turning:
+            self._start()
+        self._wanted_rpm, self._signals.tach.is_changing, recipe = speed_rpm, True, self._recipe
+        forewarning = Forewarning(harmless=1.2 * (recipe.tolerance.vibration or 0))
+
+        def wait() -> None:
+            self.poll(may_hold=True)
+            if forewarning.foreseen(self._signals.now_s, self._guards.curable_level) > ceiling:
+                raise _TooRough
+            on_poll()
+
+        pace_rpm_s = _HAND_PACE * min(recipe.speeds.lowest_critical_rpm, recipe.speeds.top_rpm / 2)
+        hand.run_up(speed_rpm, pace_rpm_s, self._signals, wait)
 
     def _start(self) -> None:
         self._devices.tool.check(is_turning=True)

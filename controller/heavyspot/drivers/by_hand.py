@@ -1,5 +1,6 @@
 """The devices' roles, where a person plays them."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,6 @@ from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
 
 if TYPE_CHECKING:
-    from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
 
@@ -19,6 +19,8 @@ _LOOK_S = 1.0
 _STEADY = 0.005
 """How much the speed may change from one look to the next."""
 _HINT_S = 8.0
+_HASTY = 1.8
+"""Of the pace that was asked for."""
 
 
 def nobody_there() -> MachineFault:
@@ -47,10 +49,6 @@ coast_s = 30                # CHECK: the longest that the rotor can coast"""
     def open(self, stand: "Stand", transports: Transports, operator: Operator) -> "HandDrive":
         return HandDrive(operator)
 
-    def recipe_faults(self, recipe: "Recipe") -> Iterator[str]:
-        if recipe.speeds.critical_rpm:
-            yield "speeds, critical_rpm: nobody can hold a critical speed; give balance_rpm for the manual drive"
-
     def check(self, context: "CheckContext") -> Iterator[Finding]:
         yield DRIVE.skipped("a person runs the rotor")
 
@@ -61,6 +59,7 @@ class HandDrive:
     def __init__(self, operator: Operator) -> None:
         self.tell = operator.tell
         self._speed_rpm = 0.0
+        self._has_run_up = False
 
     def prepare(self) -> None:
         self.tell("Keep the rotor stopped until you are asked to run it.")
@@ -87,10 +86,38 @@ class HandDrive:
                 self.tell(hint)
                 hinted_s, last_hint = tach.now_s, hint
 
+    def run_up(self, speed_rpm: float, pace_rpm_s: float, tach: Speedometer, wait: Wait) -> None:
+        """Returns as the rotor gets to that speed."""
+        seconds = 5 * math.ceil((speed_rpm - self._speed_rpm) / pace_rpm_s / 5)
+        opening = "Now run" if self._speed_rpm else "Close the guard, and run"
+        self.tell(
+            f"{opening} the rotor up steadily to {speed_rpm:.0f} rpm, in about {seconds} s. Be ready to stop."
+        )
+        self._speed_rpm, self._has_run_up = speed_rpm, True
+        earlier_rpm, gained_s, last_hint = math.inf, tach.now_s, ""
+        while True:
+            looked_s, now_rpm = tach.now_s, 0.0
+            while tach.now_s < looked_s + _LOOK_S:
+                wait()
+                now_rpm = tach.speed_rpm() if len(tach.edges_since(looked_s - _LOOK_S)) > 1 else 0.0
+                if now_rpm >= (1 - OFF_SPEED) * speed_rpm:
+                    return
+            gain_rpm_s, earlier_rpm = (now_rpm - earlier_rpm) / _LOOK_S, now_rpm or math.inf
+            gained_s = tach.now_s if gain_rpm_s > pace_rpm_s / 10 else gained_s
+            hint = "Raise the speed more slowly." if gain_rpm_s > _HASTY * pace_rpm_s else last_hint
+            if tach.now_s - gained_s > _HINT_S:
+                hint = (
+                    f"Go on up to {speed_rpm:.0f} rpm. If the motor cannot, press Ctrl-C and lower top_rpm."
+                    if now_rpm
+                    else _no_speed(tach, "run it up steadily")
+                )
+            if hint != last_hint:
+                self.tell(last_hint := hint)
+
     def stop(self) -> None:
         if self._speed_rpm:
-            self._speed_rpm = 0.0
-            self.tell("STOP the rotor.")
+            self.tell("STOP the motor, and let the rotor coast." if self._has_run_up else "STOP the rotor.")
+            self._speed_rpm, self._has_run_up = 0.0, False
 
     def coast(self) -> None:
         pass
@@ -105,12 +132,16 @@ class HandDrive:
         pass
 
 
+def _no_speed(tach: Speedometer, order: str) -> str:
+    return (
+        f"The tach shows no speed: {tach.tach_trouble() or 'no pulses are coming'}. If it is turning, STOP it "
+        f"and check the pickup. If not, {order}."
+    )
+
+
 def _hint(now_rpm: float, wanted_rpm: float, tach: Speedometer) -> str:
     if not now_rpm:
-        return (
-            f"The tach shows no speed: {tach.tach_trouble() or 'no pulses are coming'}. If it is turning, STOP it "
-            f"and check the pickup. If not, run the rotor at {wanted_rpm:.0f} rpm."
-        )
+        return _no_speed(tach, f"run the rotor at {wanted_rpm:.0f} rpm")
     return (
         f"The tach shows {float(f'{now_rpm:.3g}'):g} rpm. Hold it steady at {wanted_rpm:.0f} rpm, within "
         f"{OFF_SPEED:.0%}. If the motor cannot, press Ctrl-C and give its speed as the recipe's top_rpm."

@@ -7,6 +7,7 @@ from heavyspot.procedure.estimate.fit import Fit
 from heavyspot.procedure.estimate.rotor_estimate import RotorEstimate
 from heavyspot.procedure.estimate.search import SHARP
 from heavyspot.procedure.gauge import Gauge
+from heavyspot.procedure.hand_run import is_run_by_hand
 from heavyspot.procedure.requests import BackedOff, CannotBalance, Reading, Steps
 from heavyspot.procedure.verdict import Judgement, judge, needed_sigma
 from heavyspot.signals.track import Track
@@ -20,6 +21,8 @@ _REACTION_S = 0.5
 _LOCATED = 0.025
 """The uncertainty of a critical speed, as a share of it."""
 _MOST_DWELLS = 30
+_OFF_PEAK = 0.12
+"""A person is asked to hold no speed within this share of a critical speed."""
 
 
 class Spin:
@@ -53,6 +56,8 @@ class Spin:
         estimate, is_untouched = self._estimate, not self._estimate.corrector.fitted
         # A first look at the kind of vibration costs no time.
         examine_s = 0.0 if is_untouched and self._recipe.limits.examine_s else None
+        if is_run_by_hand(self._recipe):
+            return (yield from self._run_up_and_coast(examine_s is not None))
         if not estimate.is_flexible:
             yield from self._visit_plain_speeds(is_trial, examine_s)
         elif (yield from self._climb()):
@@ -101,6 +106,34 @@ class Spin:
                 break
         else:
             estimate.run.is_whole = goal_rpm == recipe.speeds.top_rpm
+
+    def _run_up_and_coast(self, may_examine: bool) -> Steps[Judgement]:
+        """One steady run-up, as far as the stand lets it go, and a coast from there to rest."""
+        estimate, run, top_rpm = self._estimate, self._estimate.run, self._recipe.speeds.top_rpm
+        examine_s = self._recipe.limits.examine_s if may_examine else None
+        blocked_rpm = (yield from self._ramp(top_rpm)).blocked_rpm
+        run.is_whole = not blocked_rpm
+        if run.is_whole and self._is_off_peak(top_rpm):
+            run.is_whole = bool((yield from self._read(top_rpm, examine_s)))
+        yield from self._ramp(0)
+        if len(run.speeds_rpm) < 2:
+            raise CannotBalance("the vibration is too high at any speed")
+        judgement = judge(estimate)
+        if may_examine and not (judgement.is_good or run.readings or estimate.is_known):
+            lower_rpm = min(blocked_rpm or top_rpm, top_rpm) * 0.85 * 0.98 ** np.arange(60)
+            yield from self._read(float(next(filter(self._is_off_peak, lower_rpm), lower_rpm[-1])), examine_s)
+            yield from self._ramp(0)
+            judgement = judge(estimate)
+        for reading in run.readings:
+            self.warning = reading.warning or self.warning
+            if reading.complaint and not judgement.is_good:
+                raise CannotBalance(f"this is not unbalance: {reading.complaint}")
+        estimate.review()
+        return judgement
+
+    def _is_off_peak(self, speed_rpm: float) -> bool:
+        peaks_rpm = [*self._recipe.speeds.stated_critical_rpm, *(mode.rpm for mode in self._estimate.modes)]
+        return all(abs(speed_rpm / peak_rpm - 1) > _OFF_PEAK for peak_rpm in peaks_rpm)
 
     def _climb(self) -> Steps[bool]:
         """In ramps that are each safe by this run's own readings. True on reaching the top speed."""
