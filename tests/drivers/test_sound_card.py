@@ -4,7 +4,6 @@ import builtins
 import json
 import math
 import os
-import shutil
 import subprocess
 import sys
 from contextlib import closing
@@ -13,6 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from heavyspot.config.setup import load_setup
+from heavyspot.config.starter import write_starter
+from heavyspot.config.starter.part import Part
 from heavyspot.doctor.context import CheckContext, Recorder
 from heavyspot.doctor.examination import DoctorOptions, examine_stand
 from heavyspot.doctor.host import Host
@@ -26,6 +28,7 @@ from heavyspot_hil.hardware import Hardware
 from heavyspot_hil.memory import MemoryTransports
 from heavyspot_hil.rehearsal import rehearse
 from heavyspot_hil.wiring import wire
+from support import system_tool
 from support.doctor import troubles
 from support.rig import example_rig, example_setup
 
@@ -157,6 +160,15 @@ def test_a_stand_that_cannot_be_wired_is_refused(stand, cause):
         example_setup(EXAMPLE, stand)
 
 
+@pytest.mark.parametrize("part", [Part(planes=1, probes=1), Part()])
+def test_the_starter_leaves_the_tach_an_input(tmp_path, part):
+    path, _ = write_starter(
+        tmp_path, part=part, drive="manual", placer="manual", adc="sound-card", edges="sound-card"
+    )
+    stand = load_setup(path).stand
+    assert stand.tach.input_on(stand) == len(stand.channel) == stand.adc.inputs_used(stand) - 1
+
+
 def test_only_cards_that_record_are_detected(tmp_path):
     assert SoundCard.detected(Host(tmp_path)) is None
     (tmp_path / "proc/asound").mkdir(parents=True)
@@ -177,8 +189,9 @@ def test_an_armature_is_balanced_though_samples_are_lost(tmp_path, is_reported):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("pulseaudio"), reason="the virtual card needs PulseAudio")
 def test_the_doctor_hears_the_served_card_through_portaudio_and_lists_it_for_a_wrong_name():
+    system_tool("pulseaudio")
+
     def doctor():
         command = [sys.executable, "-m", "heavyspot", "doctor", ready["stand"]]
         environment = os.environ | ready["environment"] | {"COLUMNS": "300"}

@@ -87,7 +87,7 @@ class SoundCard:
         if not self.rate_hz or self.has_stalled:
             return
         period_s = 1 / self.rate_hz
-        # Each sample is the mean over the period that ends at its time, so an edge between two shows in their sizes.
+        # Each sample is the mean over one period, so an edge's exact time shows in its size.
         ends_s = self._next_s + period_s * np.arange(1, math.floor((until_s - self._next_s) / period_s) + 1)
         knots_s = np.concatenate([[start_s], tach[0], [until_s]])
         areas = self._area + np.append(0, np.cumsum(levels * np.diff(knots_s)))
@@ -121,7 +121,7 @@ class SoundCard:
         if self.has_automatic_gain:
             released = self.gain * math.exp(volts.shape[1] / self.rate_hz / _RELEASE_S)
             self.gain = min(released, _MOST_GAIN, _AIMED_PEAK / np.abs(coupled).max())
-        return counts[[0] * len(counts)] if self.is_mono else counts
+        return np.asarray(counts[[0] * len(counts)] if self.is_mono else counts)
 
     def _keep(self, counts: NDArray[np.int16]) -> None:
         lost = min(self._losing, counts.shape[1])

@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
-import os
 import shutil
 import subprocess
 from collections.abc import AsyncIterator
 from pathlib import Path
+
+import numpy as np
 
 from heavyspot.errors import HeavyspotError
 from heavyspot_hil.emulators.sound_card import NAME
@@ -16,6 +17,7 @@ from heavyspot_hil.rig import Rig
 _TICK_S = 0.01
 _START_TICKS = 2000
 _PLACES = ("front-left", "front-right", "rear-left", "rear-right", "front-center", "lfe", "side-left", "side-right")
+"""As ALSA's plugin names a client's inputs. A third or seventh, if it is the last, is aux0."""
 _NEEDS = "a live sound card needs the packages pulseaudio, libasound2-plugins and libportaudio2"
 
 
@@ -27,11 +29,16 @@ async def sound_server(rig: Rig, rate_hz: int, inputs: int, folder: Path) -> Asy
     card, socket, pipe = rig.sound_card, folder / "pulse.socket", folder / "sound.pipe"
     assert card is not None
     inputs = min(inputs, card.spec.inputs)
-    (folder / "alsa.conf").write_text(f'pcm.{NAME} {{ type pulse server "unix:{socket}" }}\n')
+    # PortAudio 19.6 fails an assertion unless one of ALSA's devices cannot be opened.
+    devices = f'pcm.{NAME} {{ type pulse server "unix:{socket}" }}\npcm.unusable {{ type empty }}\n'
+    (folder / "alsa.conf").write_text(devices)
     (folder / "client.conf").write_text(f"autospawn = no\ncookie-file = {folder / 'cookie'}\n")
     # Without this it would mix the inputs as if they were the loudspeakers of a room.
     (folder / "daemon.conf").write_text("enable-remixing = no\n")
-    source = f"format=s16le rate={rate_hz} channels={inputs} channel_map={','.join(_PLACES[:inputs])}"
+    # Its pipe is read in pages, and it ends at a frame that is cut in two, so a frame's size is a power of two.
+    width = 1 << (inputs - 1).bit_length()
+    places = [*_PLACES[: inputs - (inputs in (3, 7))], "aux0", "aux1", "aux2"][:width]
+    source = f"format=s16le rate={rate_hz} channels={width} channel_map={','.join(places)}"
     command = [program, "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"]
     command += ["--realtime=no", "--high-priority=no", "-L", f"module-pipe-source file={pipe} {source}"]
     command += ["-L", f"module-native-protocol-unix socket={socket} auth-anonymous=1 auth-cookie-enabled=0"]
@@ -50,15 +57,17 @@ async def sound_server(rig: Rig, rate_hz: int, inputs: int, folder: Path) -> Asy
             await asyncio.sleep(_TICK_S)
         if not socket.exists():
             raise HeavyspotError(f"PulseAudio did not start: {_NEEDS}")
-        file = opened.enter_context(open(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK), "wb", buffering=0))
+        file = opened.enter_context(pipe.open("wb", buffering=0))
         writer, _ = await asyncio.get_running_loop().connect_write_pipe(asyncio.Protocol, file)
-        opened.callback(writer.abort)
+        opened.callback(writer.close)
 
         async def play() -> None:
             card.open(rate_hz, rig.now_s)
-            while True:
+            while not writer.is_closing():
+                frames = np.zeros((card.waiting, width), "<i2")
+                frames[:, :inputs] = card.take(card.waiting)[0][:inputs].T
+                writer.write(frames.tobytes())
                 await asyncio.sleep(_TICK_S)
-                writer.write(card.take(card.waiting)[0][:inputs].T.astype("<i2").tobytes())
 
         opened.callback(asyncio.create_task(play()).cancel)
         yield {"ALSA_CONFIG_PATH": str(folder / "alsa.conf"), "PULSE_CLIENTCONFIG": str(folder / "client.conf")}

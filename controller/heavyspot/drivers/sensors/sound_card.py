@@ -37,7 +37,8 @@ _NO_AUTOMATIC_GAIN = f"Switch off automatic gain and noise suppression, on the c
 
 
 class SoundTach(TachDevice):
-    input: Annotated[Whole, Field(ge=0, le=7)] = 1
+    input: Annotated[Whole, Field(ge=0, le=7)] | None = None
+    """None is the one after the last sensor's."""
     least_step: Annotated[Number, Field(ge=0.002, le=1)] = 0.03
     """Of the card's full scale."""
     parts = (
@@ -45,24 +46,30 @@ class SoundTach(TachDevice):
         "Resistors of 10 kΩ and 1 kΩ, to divide the tach's output",
     )
     starter = """\
-input = 1                   # CHECK: the card's input that has the tach. Left is 0, and right is 1
+# The tach is on the input after the last sensor's, unless you give `input`. Left is 0, and right is 1.
 edge = "rising"             # the mark's leading edge, where angles start
 standstill_s = 3            # this long with no pulse means at rest"""
 
     def wiring(self) -> list[str]:
+        socket = "input after the last sensor's" if self.input is None else _socket(self.input)
         return [
-            f"Tach output, through 10 kΩ, to the sound card's {_socket(self.input)}",
-            f"1 kΩ from the sound card's {_socket(self.input)} to its ground",
+            f"Tach output, through 10 kΩ, to the sound card's {socket}",
+            "1 kΩ from that input to the sound card's ground",
             "Tach ground to the sound card's ground",
         ]
 
+    def input_on(self, stand: "Stand") -> int:
+        return 1 + max(channel.input for channel in stand.channel) if self.input is None else self.input
+
     def require_fit(self, stand: "Stand") -> None:
+        if self.input_on(stand) >= SoundCard.inputs:
+            raise ValueError("the last input has a sensor, so give the tach's as tach.input")
         if not isinstance(stand.adc, SoundCard):
             raise ValueError('a tach on a sound card needs adc.driver = "sound-card"')
         for channel in stand.channel:
             if channel.input == self.input:
                 raise ValueError(
-                    f"tach.input is also the input of channel {channel.name!r}. A stereo card has room for one sensor"
+                    f"tach.input is also the input of channel {channel.name!r}. A stereo card takes one sensor"
                 )
 
 
@@ -120,7 +127,7 @@ inverted = false            # CHECK: it turns its inputs upside down. `doctor --
         return SoundAcquisition(self, stand, transports)
 
     def inputs_used(self, stand: "Stand") -> int:
-        return 1 + max(_tach(stand).input, *(channel.input for channel in stand.channel))
+        return 1 + max(_tach_input(stand), *(channel.input for channel in stand.channel))
 
     def open_input(self, stand: "Stand", transports: Transports) -> SoundInput:
         inputs = self.inputs_used(stand)
@@ -137,9 +144,8 @@ inverted = false            # CHECK: it turns its inputs upside down. `doctor --
         found = list(_faults_at_rest(context.stand, self, np.hstack(blocks[len(blocks) // 4 :])))
         yield from found or [ADC.ok("sound-card", f"The sound card {self.device!r} records on each input")]
 
-    def for_spin_check(self, stand: "Stand") -> "Stand":
-        tach = stand.channel[0].model_copy(update={"name": "the tach's input", "input": _tach(stand).input})
-        return stand.model_copy(update={"channel": [*stand.channel, tach]})
+    def spare_inputs(self, stand: "Stand") -> list[int]:
+        return [_tach_input(stand)]
 
     def check_spin(self, stand: "Stand", recorder: "Recorder") -> Iterator[Finding]:
         row, least_v = len(stand.channel), _tach(stand).least_step * self.full_scale_v
@@ -190,12 +196,13 @@ class SoundAcquisition:
 
         self._settings, self._tach, self._lfilter = settings, _tach(stand), lfilter
         self._inputs = np.array([channel.input for channel in stand.channel])
+        self._tach_input = _tach_input(stand)
         self._trigger = SlopeTrigger(settings.rate_hz, self._tach.least_step)
         # The coupling is s / (s + corner). Adding corner / s times the signal undoes it.
         leak = math.tau * _LEAK_HZ
         integral = [math.tau, 0], [1, 2 * leak, leak**2]
         self._integral = bilinear(*integral, settings.samples_a_second(len(self._inputs)))
-        self._corners_hz = np.where(self._inputs == self._tach.input, 0, settings.coupling_hz)[:, None]
+        self._corners_hz = np.where(self._inputs == self._tach_input, 0, settings.coupling_hz)[:, None]
         self._state = np.zeros((len(self._inputs), 2))
         self._count, self._losses, self._has_gap = 0, 0.0, False
         self._card = settings.open_input(stand, transports)
@@ -207,7 +214,7 @@ class SoundAcquisition:
             self._skip(frames.shape[1])
             return []
         frames = -frames if settings.inverted else frames
-        tach_s = self._trigger.add(frames[self._tach.input] * (1 if self._tach.edge == "rising" else -1))
+        tach_s = self._trigger.add(frames[self._tach_input] * (1 if self._tach.edge == "rising" else -1))
         sensed = frames[self._inputs]
         volts = settings.full_scale_v * sensed.reshape(len(sensed), -1, settings.averaged).mean(axis=2)
         integral, self._state = self._lfilter(*self._integral, volts, zi=self._state)
@@ -239,6 +246,10 @@ def _tach(stand: "Stand") -> SoundTach:
     return stand.tach
 
 
+def _tach_input(stand: "Stand") -> int:
+    return _tach(stand).input_on(stand)
+
+
 def _socket(number: int) -> str:
     return f"input {number}" + {0: " (left)", 1: " (right)"}.get(number, "")
 
@@ -252,12 +263,12 @@ def _steps(volts: Reals, least_v: float) -> Integers:
 
 def _swapped(stand: "Stand", sign: str, *, is_sure: bool) -> Finding:
     text = f"{sign}, so the tach and a sensor {'are' if is_sure else 'may be'} swapped"
-    remedy = f"Put the tach on the card's {_socket(_tach(stand).input)}, or change the inputs in the stand file"
+    remedy = f"Put the tach on the card's {_socket(_tach_input(stand))}, or change the inputs in the stand file"
     return (ADC.fault if is_sure else ADC.warning)("tach-swapped", text, remedy)
 
 
 def _faults_at_rest(stand: "Stand", card: SoundCard, frames: Reals) -> Iterator[Finding]:
-    tach, noise = _tach(stand).input, frames.std(axis=1)
+    tach, noise = _tach_input(stand), frames.std(axis=1)
     for channel in stand.channel:
         signal, name = frames[channel.input], f"The card's {_socket(channel.input)}"
         early, late = (float(part.std()) for part in np.array_split(np.diff(signal), 4)[::3])

@@ -43,7 +43,7 @@ class SlopeTrigger:
             if first + start - self._last > 2 * span:
                 self._last = first + start
                 found.append(first + start + _halfway(rise[start : start + 3 * span]))
-        return np.array(found) / self._rate_hz
+        return np.asarray(np.divide(found, self._rate_hz))
 
 
 def _halfway(rise: Reals) -> float:
