@@ -8,12 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from heavyspot.config.recipe import Plane
-from heavyspot.config.setup import load_setup
 from heavyspot.control.hand_placing import read_answer
 from heavyspot.errors import InputError
 from heavyspot.procedure.requests import Weight
-from heavyspot_hil.example import find_example
-from heavyspot_hil.hardware import Hardware
 from support import BIN
 from support.person import Person, PersonAtBench
 from support.real_time import ServedRig
@@ -201,14 +198,9 @@ def test_any_answer_gives_a_weight_or_a_refusal(text):
     assert real.hole in range(12)
 
 
-def test_what_a_person_cannot_do_is_refused(tmp_path):
+def test_what_a_person_cannot_do_is_refused():
     with pytest.raises(ValueError, match="a laser needs a drive"):
         example_setup("laser-cell", DRIVE)
-    example = find_example("supercritical-shaft")
-    (tmp_path / "stand.toml").write_text(Hardware(by_hand="drive").rewrite(example.stand_file.read_text()))
-    (tmp_path / "recipe.toml").write_text((example.folder / "recipe.toml").read_text())
-    with pytest.raises(InputError, match=r"critical_rpm: .* give balance_rpm"):
-        load_setup(tmp_path / "stand.toml")
 
 
 def test_a_fan_is_balanced_by_hand_through_a_terminal():

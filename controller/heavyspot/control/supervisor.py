@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from dataclasses import dataclass
+from typing import Protocol, cast
 
 from heavyspot.balancing.readings import OFF_SPEED
 from heavyspot.config.recipe import Recipe
@@ -15,8 +16,7 @@ from heavyspot.control.guards import Guards
 from heavyspot.control.ramp_follower import RampFollower
 from heavyspot.control.run_down import RunDown
 from heavyspot.control.signal_window import SPAN_S, SignalWindow
-from heavyspot.drivers.by_hand import HandDrive
-from heavyspot.drivers.roles import Acquisition, Drive, Permit, Tool
+from heavyspot.drivers.roles import Acquisition, Drive, Permit, Speedometer, Tool, Wait
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.requests import BackedOff, Dwell, Ramp, Reading, Result
 from heavyspot.recordings.raw_run import RawRun
@@ -30,7 +30,7 @@ _LAG_S = 0.2
 """The tach's speed is this old at most."""
 _PATIENCE_S = 0.005
 _HAND_PACE = 0.08
-"""Of the lowest critical speed, in a second. A faster run-up would hide a peak that the coast then meets in full."""
+"""Of the lowest critical speed, in a second. Any faster would hide a peak that the coast then meets in full."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,12 @@ class Devices:
     permit: Permit
     tool: Tool
     now_s: Callable[[], float]
+
+
+class _HandWorked(Protocol):
+    """What a drive that is not automatic does besides."""
+
+    def run_up(self, speed_rpm: float, pace_rpm_s: float, tach: Speedometer, wait: Wait) -> None: ...
 
 
 class _TooRough(Exception):
@@ -80,7 +86,9 @@ class Supervisor:
         self._window_s: list[float] = []
         self._follower: RampFollower | None = None
         self._has_held_a_speed = False
-        self._hand = devices.drive if isinstance(devices.drive, HandDrive) and recipe.speeds.critical_rpm else None
+        self.is_run_up_by_hand = bool(recipe.speeds.critical_rpm) and not stand.drive.is_automatic
+        self._calm_rpm = 0.55 * recipe.speeds.lowest_critical_rpm
+        """Up to here, which takes in a slow roll, a person may change speed as they like."""
         self._worker = futures.ThreadPoolExecutor(1, "procedure")
 
     @property
@@ -90,10 +98,6 @@ class Supervisor:
     @property
     def has_seen_it_turn(self) -> bool:
         return bool(self._signals.tach_s)
-
-    @property
-    def is_run_up_by_hand(self) -> bool:
-        return self._hand is not None
 
     def prepare(self) -> None:
         drive = self._devices.drive
@@ -149,9 +153,9 @@ class Supervisor:
         self._require_allowed(request.speed_rpm)
         signals, ramp_rpm_s = self._signals, self._stand.drive.ramp_rpm_s
         follower = self._follower = self._follower or RampFollower(signals)
-        if self._hand:
+        if self.is_run_up_by_hand:
             try:
-                self._run_up(self._hand, request.speed_rpm, request.ceiling, follower.follow)
+                self._run_up(request.speed_rpm, request.ceiling, follower.follow)
             except _TooRough:
                 return follower.take(self._back_off(request.speed_rpm, follower.follow))
             return follower.take()
@@ -305,7 +309,7 @@ class Supervisor:
             self._reach(BackedOff.RETREAT * (blocked_rpm or wanted_rpm / 10), float("inf"))
         else:
             unit, trip = self._recipe.vibration_unit, self._recipe.limits.trip
-            course = "and heading for" if self._hand else "near"
+            course = "and heading for" if self.is_run_up_by_hand else "near"
             self.stop(
                 f"The vibration is {self._guards.level:.3g} {unit}, {course} the trip level of {trip:g}", on_poll
             )
@@ -346,8 +350,8 @@ class Supervisor:
 
     def _reach(self, speed_rpm: float, ceiling: float, on_poll: Callable[[], None] = lambda: None) -> None:
         """Bring the rotor to a steady speed, as the tach sees it."""
-        if self._hand and speed_rpm > max(self._wanted_rpm, 0.55 * self._recipe.speeds.lowest_critical_rpm):
-            self._run_up(self._hand, speed_rpm, ceiling, on_poll)
+        if self.is_run_up_by_hand and speed_rpm > max(self._wanted_rpm, self._calm_rpm):
+            self._run_up(speed_rpm, ceiling, on_poll)
         if not self.is_turning:
             self._start()
         elif speed_rpm < self._wanted_rpm:
@@ -362,21 +366,22 @@ class Supervisor:
         self._devices.drive.reach(speed_rpm, self._signals, wait)
         self._signals.tach.is_changing, self._has_held_a_speed = not self._stand.drive.is_automatic, True
 
-    def _run_up(self, hand: HandDrive, speed_rpm: float, ceiling: float, on_poll: Callable[[], None]) -> None:
+    def _run_up(self, speed_rpm: float, ceiling: float, on_poll: Callable[[], None]) -> None:
         """Through critical speeds, by a person."""
         if not self.is_turning:
             self._start()
         self._wanted_rpm, self._signals.tach.is_changing, recipe = speed_rpm, True, self._recipe
-        forewarning = Forewarning(harmless=1.2 * (recipe.tolerance.vibration or 0))
+        forewarning = Forewarning(1.2 * (recipe.tolerance.vibration or 0), 2 + recipe.derivative_order)
 
         def wait() -> None:
             self.poll(may_hold=True)
-            if forewarning.foreseen(self._signals.now_s, self._guards.curable_level) > ceiling:
+            signals, level = self._signals, self._guards.curable_level
+            if forewarning.foreseen(signals.now_s, signals.speed_rpm(), level) > ceiling:
                 raise _TooRough
             on_poll()
 
         pace_rpm_s = _HAND_PACE * min(recipe.speeds.lowest_critical_rpm, recipe.speeds.top_rpm / 2)
-        hand.run_up(speed_rpm, pace_rpm_s, self._signals, wait)
+        cast(_HandWorked, self._devices.drive).run_up(speed_rpm, pace_rpm_s, self._signals, wait)
 
     def _start(self) -> None:
         self._devices.tool.check(is_turning=True)
