@@ -6,7 +6,7 @@ import pytest
 from heavyspot.control.forewarning import Forewarning
 from heavyspot_hil.person import PersonAtBench
 
-BY_HAND = {"drive": {"driver": "manual"}, "placer": {"series": {"step_g": 0.01, "largest_g": 3}}}
+BY_HAND = {"drive": {"driver": "manual"}, "placer": {"series": {"step_g": 0.02, "largest_g": 3}}}
 
 
 def warned_and_reached(peak, damping, pace=0.08, delay_s=1.0):
@@ -46,7 +46,7 @@ def test_a_rotor_too_rough_for_its_critical_speed_is_balanced_with_a_few_plain_o
         },
         rig={
             "unbalance": {"between_g_mm": [100, 150]},
-            "placer": {"step_g": 0.01, "bins": 300},
+            "placer": {"step_g": 0.02, "bins": 150},
             "motor": {"coast_rpm_s": 300},
             "judge": {"top_rpm": 3000, "vibration": 0.6, "permissible_g_mm": None},
         },
@@ -58,7 +58,7 @@ def test_a_rotor_too_rough_for_its_critical_speed_is_balanced_with_a_few_plain_o
     part = bench.balance_next()
     truth = part["truth"]
     assert max(peak["before"] for peak in truth["peaks"]) > bench.recipe.limits.trip > truth["highest_vibration"]
-    assert (part["verdict"], truth["within_tolerance"], truth["unsafe_events"]) == ("pass", True, 0)
+    assert (part["verdict"], truth["within_tolerance"], truth["unsafe_events"]) == ("pass", True, 0), part["reason"]
     assert any(order.startswith("STOP NOW") for order in orders)
     assert len(orders) <= 1 + 3 * truth["spins"]
     held_rpm = [each["speed_rpm"] for each in bench.said("reading") if is_held(each)]

@@ -178,7 +178,8 @@ def test_only_cards_that_record_are_detected(tmp_path):
     assert SoundCard.detected(Host(tmp_path)) == "sound inputs: USB Audio"
 
 
-@pytest.mark.parametrize("is_reported", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("is_reported", [True, False])
 def test_an_armature_is_balanced_though_samples_are_lost(tmp_path, is_reported):
     rig = example_rig(EXAMPLE, {"sound_card": {"overflows_hz": 0.15}})
     rehearsal = rehearse(find_example(EXAMPLE), rig, Hardware())
