@@ -87,15 +87,23 @@ def test_slow_pulses_that_decay_to_spikes_count_once_each():
     assert gaps_s == pytest.approx([60 / laptop.rig.motor.speed_rpm] * 5, rel=0.02)
 
 
-def test_a_block_with_lost_samples_is_left_out_and_the_next_says_so():
+@pytest.mark.parametrize("speed_rpm", [500, 2400])
+def test_lost_samples_are_told_of_and_change_neither_the_speed_nor_the_angle(speed_rpm):
     laptop = Laptop()
-    recorder = laptop.record(1200, 0.3)
-    laptop.card.lose(0.013)
-    recorder.listen(0.5, lambda: None)
-    (after,) = (block for block in recorder.blocks if block.edges_lost)
-    pulses_s = np.array(recorder.pulses_s)
-    for side in (pulses_s < after.samples.times_s[0, 0], pulses_s >= after.samples.times_s[0, 0]):
-        assert np.diff(pulses_s[side]) == pytest.approx(60 / laptop.rig.motor.speed_rpm, rel=0.01)
+    laptop.rig.shaft.set_unbalance([])
+    laptop.rig.probes.other_orders = {1.0: 3.0}
+    recorder = laptop.record(speed_rpm, 0.5)
+    for lost_s in (0.001, 0.013, 0.07, 0.18):
+        laptop.card.lose(lost_s)
+        recorder.listen(0.6, lambda: None)
+    assert sum(block.edges_lost for block in recorder.blocks) == 4
+    turns = np.diff(recorder.pulses_s) * laptop.rig.motor.speed_rpm / 60
+    assert turns == pytest.approx(turns.round().clip(1, 3), rel=0.015)
+    times_s, volts = recorder.channel(0)
+    assert np.diff(times_s).min() > 0
+    angles = math.tau * np.interp(times_s, recorder.pulses_s, np.append(0, turns.round().cumsum()))
+    is_inside = (times_s > recorder.pulses_s[0]) & (times_s < recorder.pulses_s[-1])
+    assert np.angle(np.mean((volts * np.exp(1j * angles))[is_inside]), deg=True) == pytest.approx(0, abs=4)
 
 
 @pytest.mark.parametrize(("trouble", "code"), [("overflows", "edges-lost"), ("stalls", "adc-silent")])

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
@@ -31,6 +32,7 @@ _CLIPPED = 0.98
 _LEAK_HZ = 0.2
 """The coupling is undone down to about here. Any lower, and the card's own offset would grow without end."""
 _MOST_LOSSES, _FORGIVEN_A_BLOCK = 4, 0.1
+_LONGEST_BRIDGE_S = 0.25
 _LISTEN_S = 2.0
 _MIXER = "in `alsamixer` (F6 chooses the card, F4 shows its inputs)"
 _NO_AUTOMATIC_GAIN = f"Switch off automatic gain and noise suppression, on the card and {_MIXER}"
@@ -189,7 +191,7 @@ inverted = false            # CHECK: it turns its inputs upside down. `doctor --
 
 
 class SoundAcquisition:
-    """Its clock is the count of samples. Lost ones add no time, since the card does not say how many they were."""
+    """Its clock is the count of samples. The card does not say how many it lost, so the tach bridges a gap."""
 
     def __init__(self, settings: SoundCard, stand: "Stand", transports: Transports) -> None:
         from scipy.signal import bilinear, lfilter
@@ -204,32 +206,55 @@ class SoundAcquisition:
         self._integral = bilinear(*integral, settings.samples_a_second(len(self._inputs)))
         self._corners_hz = np.where(self._inputs == self._tach_input, 0, settings.coupling_hz)[:, None]
         self._state = np.zeros((len(self._inputs), 2))
-        self._count, self._losses, self._has_gap = 0, 0.0, False
+        self._count, self._losses, self._shift_s = 0, 0.0, 0.0
+        self._gap: tuple[int, int] | None = None
+        """The counts at which the samples that were left out begin and end."""
+        self._pulses_s: deque[float] = deque(maxlen=self._tach.teeth + 1)
         self._card = settings.open_input(stand, transports)
 
     def read(self) -> list[Block]:
         settings, (frames, is_broken) = self._settings, self._card.read()
         first, self._count = self._count, self._count + frames.shape[1]
         if is_broken:
-            self._skip(frames.shape[1])
+            self._skip(first)
             return []
         frames = -frames if settings.inverted else frames
         tach_s = self._trigger.add(frames[self._tach_input] * (1 if self._tach.edge == "rising" else -1))
+        had_gap = self._gap is not None
+        if self._gap and not self._bridge(*self._gap, first, tach_s):
+            return []
+        tach_s = tach_s + self._shift_s
+        self._pulses_s.extend(tach_s.tolist())
         sensed = frames[self._inputs]
         volts = settings.full_scale_v * sensed.reshape(len(sensed), -1, settings.averaged).mean(axis=2)
         integral, self._state = self._lfilter(*self._integral, volts, zi=self._state)
         middles = first + settings.averaged * (np.arange(volts.shape[1]) + 0.5) - 0.5
         samples = Samples(
-            np.tile(middles / settings.rate_hz - 1e-6 * settings.delay_us, (len(sensed), 1)),
+            np.tile(middles / settings.rate_hz + self._shift_s - 1e-6 * settings.delay_us, (len(sensed), 1)),
             volts + self._corners_hz * integral,
             np.abs(sensed).max(axis=1) >= _CLIPPED,
         )
-        had_gap, self._has_gap, self._losses = self._has_gap, False, max(self._losses - _FORGIVEN_A_BLOCK, 0)
-        return [Block(samples, tach_s, self._trigger.until_s, had_gap)]
+        self._gap, self._losses = None, max(self._losses - _FORGIVEN_A_BLOCK, 0)
+        return [Block(samples, tach_s, self._trigger.until_s + self._shift_s, had_gap)]
 
-    def _skip(self, count: int) -> None:
-        self._trigger.skip(count)
-        self._losses, self._has_gap = self._losses + 1, True
+    def _bridge(self, gap_from: int, gap_to: int, first: int, tach_s: Reals) -> bool:
+        """Set the clock so that the pulses keep their rhythm, or a turn would seem too short. False to wait."""
+        rate_hz, pulses_s = self._settings.rate_hz, self._pulses_s
+        left_s = gap_from / rate_hz + self._shift_s
+        shift_s = left_s - first / rate_hz
+        if len(pulses_s) == pulses_s.maxlen:
+            period_s = float(np.median(np.diff(pulses_s)))
+            if period_s < _LONGEST_BRIDGE_S and left_s - pulses_s[-1] < 2 * period_s:
+                if tach_s.size:
+                    shift_s += (pulses_s[-1] - tach_s[0] - shift_s) % period_s
+                elif (self._count - gap_to) / rate_hz < 1.5 * period_s:
+                    return False
+        self._shift_s = shift_s
+        return True
+
+    def _skip(self, first: int) -> None:
+        self._trigger.skip(self._count - first)
+        self._losses, self._gap = self._losses + 1, (self._gap[0] if self._gap else first, self._count)
         if self._losses > _MOST_LOSSES:
             raise MachineFault(
                 "edges-lost",
