@@ -13,6 +13,7 @@ from heavyspot.drivers.transports import DriveLine
 from heavyspot_hil.emulators.drive import RtuLink, TcpLink
 from heavyspot_hil.emulators.gate import Gate
 from heavyspot_hil.emulators.gpiochip import FALLING, INPUT, RISING
+from heavyspot_hil.memory_sound import MemorySound
 from heavyspot_hil.rig import Rig
 
 _LONGEST_GAP_S = 0.01
@@ -81,6 +82,9 @@ class MemoryTransports:
     def spi(self, device: str, mode: int, clock_hz: int) -> "_SpiBus":
         self._rig.spi_ioctl(0x40016B01, bytes([mode]))
         return _SpiBus(self._rig, self._moment)
+
+    def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> MemorySound:
+        return MemorySound(self._rig, self._moment, rate_hz, inputs, frames)
 
     def drive(self, line: DriveLine) -> "_Stream":
         if line.host:

@@ -20,6 +20,7 @@ from heavyspot_hil.emulators.grbl.wiring import wired_grbl
 from heavyspot_hil.emulators.mcp3208 import Mcp3208
 from heavyspot_hil.emulators.pigpiod import Pigpiod
 from heavyspot_hil.emulators.pin_drives import Esc, Relay
+from heavyspot_hil.emulators.sound_card import SoundCard
 from heavyspot_hil.emulators.spi_bus import SpiBus
 from heavyspot_hil.judge import Judge
 from heavyspot_hil.physics.drill import Drill
@@ -101,6 +102,7 @@ class Rig:
         self.gpio = GpioChips(gpio_random, claimed={CHIP_SELECT_GPIO})
         self.spi = SpiBus(bus_random)
         self.converter: Mcp3208 | Ads131m04 = Mcp3208()
+        self.sound_card: SoundCard | None = None
         self._divider = DIVIDER
         self.converter_lag_s = 0.0
         """How much later than the drivers reckon the converter sees every input."""
@@ -321,6 +323,8 @@ class Rig:
         if isinstance(self.converter, Ads131m04):
             self.converter.advance(until_s, self._front_end(motion))
             pins[wiring.ready_gpio] = self.converter.ready_edges()
+        if self.sound_card:
+            self.sound_card.advance(self.now_s, until_s, (times_s, levels), lambda *at: self._volts(motion, *at))
         self.pigpiod.sample(until_s, pins)
         if select:
             pins |= dict.fromkeys(wiring.select_gpios[1:], select)

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from heavyspot.config.toml import refusal
 from heavyspot.schema import AnyCase, Document, NonNegative, Number, Positive, Table, Whole
 from heavyspot_hil.emulators.grbl.settings import STOCK, Refused, store
+from heavyspot_hil.emulators.sound_card import SoundCardSpec
 
 _LOWEST_JUDGED = 0.03
 """Of the top speed."""
@@ -250,6 +251,7 @@ class RigSpec(Document):
     """With none, the board is one that its owner has set up."""
     laser: LaserSpec | None = None
     drill: DrillSpec | None = None
+    sound_card: SoundCardSpec = SoundCardSpec()
     bow_um: Size = 0.0
     nonlinear: NonlinearSpec | None = None
     world: WorldSpec = WorldSpec()

@@ -11,10 +11,12 @@ from heavyspot.config.stand import Channel, Stand
 from heavyspot.drivers.device import DriveDevice, GpioTach
 from heavyspot.drivers.drives.modbus.profiles import PROFILES
 from heavyspot.drivers.drives.modbus.settings import DriveSettings, RegisterMap, RegisterWrite
+from heavyspot.drivers.sensors.sound_card import SoundTach
 from heavyspot_hil.emulators.drive import Drive
 from heavyspot_hil.emulators.drive_makes import Make, Port
 from heavyspot_hil.emulators.mcp3208 import Mcp3208
 from heavyspot_hil.emulators.pin_drives import Esc, Relay
+from heavyspot_hil.emulators.sound_card import SoundCard
 from heavyspot_hil.rig import Rig, Wiring
 from heavyspot_hil.spec import ProbeSpec
 
@@ -58,6 +60,9 @@ def wire(rig: Rig, stand: Stand, *, divider: float = 1.0, is_drive_set_up: bool 
         rig.pin_drive = Esc(rig.spec.esc, pins["drive.gpio"], rig.motor)
     if stand.drive.driver == "relay" and rig.spec.relay:
         rig.pin_drive = Relay(rig.spec.relay, pins["drive.gpio"], rig.motor)
+    if isinstance(stand.tach, SoundTach):
+        inputs = [probe.input for probe in rig.spec.probe]
+        rig.sound_card = SoundCard(rig.spec.sound_card, stand.tach.input_on(stand), inputs, rig.seed)
     rig.has_permit_relay = stand.permit is not None
     if (teeth := stand.tach.teeth) > 1:
         rig.pickup.marks = [(tooth / teeth, (tooth + 0.5) / teeth) for tooth in range(teeth - 1)]

@@ -5,13 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from heavyspot.drivers.table import BUILT_IN
 from heavyspot.errors import MachineFault
-from heavyspot_hil.hardware import Hardware
+from heavyspot_hil.hardware import CONVERTERS, EDGE_SOURCES, Hardware
 from support.acquisition import SPEED_RPM, Station, stand_with
 
 
-@pytest.fixture(params=[(c, e) for c in BUILT_IN["adc"] for e in BUILT_IN["tach"]], ids="-".join)
+@pytest.fixture(params=[(c, e) for c in CONVERTERS for e in EDGE_SOURCES], ids="-".join)
 def station(request):
     return Station(*request.param)
 

@@ -20,6 +20,7 @@ LIBRARY_USERS = ("drivers/transports.py", "drivers/gpio.py", "doctor/report.py")
 ON_A_PIN = ("drivers/drives/esc.py", "drivers/drives/relay.py", "drivers/drives/dead_man.py")
 HOMES = {
     "ads131m04": ["drivers/sensors/ads131m04.py"],
+    r"sound.?card": ["drivers/sensors/sound_card.py", "drivers/sound.py"],
     "mcp3208": ["drivers/sensors/mcp3208.py"],
     r"\"esc\"|\"relay\"|EscSettings|RelaySettings": list(ON_A_PIN),
     "pigpio": ["drivers/tach/pigpio.py", *ON_A_PIN, *LIBRARY_USERS],

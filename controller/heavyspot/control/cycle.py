@@ -13,6 +13,7 @@ from heavyspot.control.part_setup import PartSetup
 from heavyspot.control.spectra import Spectra
 from heavyspot.control.supervisor import Supervisor
 from heavyspot.drivers.roles import Operator
+from heavyspot.procedure.hand_run import as_run_by_hand
 from heavyspot.procedure.procedures import Procedure
 from heavyspot.procedure.replay import Answer, replay
 from heavyspot.procedure.requests import (
@@ -63,7 +64,8 @@ class Cycle:
             self._supervisor.prepare()
         outset = self._ledger.outset(self._part)
         self._setup.learn(outset.known)
-        begin = partial(make_procedure, self._recipe, self._correcting.means(outset), outset.known)
+        recipe = as_run_by_hand(self._recipe) if self._supervisor.is_run_up_by_hand else self._recipe
+        begin = partial(make_procedure, recipe, self._correcting.means(outset), outset.known)
         try:
             procedure, request = (
                 self._catch_up(begin) if is_resumed else self._supervisor.meanwhile(partial(replay, begin, []))

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from heavyspot.config.recipe import Recipe
+from heavyspot.config.stand import Channel
 from heavyspot.control.guards import Guards
 from heavyspot.control.indexers import AxisIndexer
 from heavyspot.control.signal_window import SignalWindow
@@ -76,11 +77,15 @@ def check_driven(context: CheckContext, spin: Spin, jumper: Jumper | None) -> It
         run = _DrivenRun(context, spin, drive, permit, tool, recorder)
         steady_s = run.carry_out(_JUMPER_TURNS if jumper else _TURNS)
     yield from run.findings
+    yield from stand.adc.check_spin(stand, recorder) if recorder.blocks else ()
     yield from _judge(context, recorder, *steady_s, jumper)
 
 
 def _open_recorder(context: CheckContext, jumper: Jumper | None) -> Recorder:
-    return Recorder(context.acquire(jumper.added_to(context.stand) if jumper else context.stand))
+    stand = context.stand
+    spare = [Channel(name=f"({n})", input=n, unit="g", volts_per_unit=1) for n in stand.adc.spare_inputs(stand)]
+    stand = stand.model_copy(update={"channel": [*stand.channel, *spare]})
+    return Recorder(context.acquire(jumper.added_to(stand) if jumper else stand))
 
 
 class _DrivenRun:
@@ -208,6 +213,7 @@ def check_by_hand(context: CheckContext, spin: Spin, jumper: Jumper | None) -> I
             raise
         finally:
             context.say(order)
+        yield from stand.adc.check_spin(stand, recorder)
         if len(recorder.pulses_s) < 2 * unsteady:
             text = f"Only {len(recorder.pulses_s)} pulses came in {_PATIENCE_S:g} s"
             yield TACH.fault("tach-lost", text, "If the rotor turned, check the pickup, its cable and the mark")

@@ -15,7 +15,7 @@ from heavyspot.schema import AnyCase, Name, NonNegative, Number, Positive, Table
 if TYPE_CHECKING:
     from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
-    from heavyspot.doctor.context import CheckContext
+    from heavyspot.doctor.context import CheckContext, Recorder
     from heavyspot.doctor.host import Host
     from heavyspot.drivers.findings import Finding
     from heavyspot.drivers.roles import Acquisition, Drive, EdgeSource, Operator, Permit, Tool, Wait
@@ -158,6 +158,14 @@ class SensorDevice(Device):
         return self
 
     def check_without_tach(self, context: "CheckContext") -> Iterable["Finding"]:
+        return ()
+
+    def spare_inputs(self, stand: "Stand") -> list[int]:
+        """What the doctor's spin records after the channels, for `check_turning`."""
+        return []
+
+    def check_spin(self, stand: "Stand", recorder: "Recorder") -> Iterable["Finding"]:
+        """The doctor's checks of what it recorded during the slow spin, whether or not the tach worked."""
         return ()
 
 

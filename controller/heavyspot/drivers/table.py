@@ -11,8 +11,16 @@ if TYPE_CHECKING:
 ENTRY_POINTS = "heavyspot.devices"
 _MODBUS = "drives.modbus.settings:DriveSettings"
 BUILT_IN = {
-    "tach": {"pigpio": "tach.pigpio:PigpioTach", "gpiod": "tach.gpiod:GpiodTach"},
-    "adc": {"mcp3208": "sensors.mcp3208:Mcp3208Settings", "ads131m04": "sensors.ads131m04:Ads131m04Settings"},
+    "tach": {
+        "pigpio": "tach.pigpio:PigpioTach",
+        "gpiod": "tach.gpiod:GpiodTach",
+        "sound-card": "sensors.sound_card:SoundTach",
+    },
+    "adc": {
+        "mcp3208": "sensors.mcp3208:Mcp3208Settings",
+        "ads131m04": "sensors.ads131m04:Ads131m04Settings",
+        "sound-card": "sensors.sound_card:SoundCard",
+    },
     "drive": {
         "modbus-rtu": _MODBUS,
         "modbus-tcp": _MODBUS,

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from heavyspot.drivers.gpio import GpioChip, find_chips
+from heavyspot.drivers.sound import PortAudioInput, SoundInput
 from heavyspot.drivers.spi import SpiBus, open_spi
 
 if TYPE_CHECKING:
@@ -60,6 +61,8 @@ class Transports(Protocol):
 
     def spi(self, device: str, mode: int, clock_hz: int) -> SpiBus: ...
 
+    def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> SoundInput: ...
+
     def drive(self, line: DriveLine) -> Stream: ...
 
 
@@ -106,6 +109,9 @@ class SystemTransports:
 
     def spi(self, device: str, mode: int, clock_hz: int) -> SpiBus:
         return open_spi(device, mode, clock_hz)
+
+    def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> SoundInput:
+        return PortAudioInput(device, rate_hz, inputs, frames)
 
     def drive(self, line: DriveLine) -> Stream:
         if line.host:

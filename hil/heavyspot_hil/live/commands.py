@@ -10,7 +10,7 @@ from heavyspot_hil.rig import Rig
 USAGE = f"""\
     load N                put part N on the stand
     truth                 how the part and the machine really stand
-    run RPM, stop         work the motor, where the drive is manual
+    run RPM, stop, coast  work the motor, where the drive is manual
     fit PLANE HOLE GRAMS  where the placer is manual; a plane's name or number, and a hole from 1
     off PLANE HOLE        take the last weight out of that hole
     turn DEGREES          where you index for a drill: turn the rotor forward, which takes a while
@@ -32,8 +32,8 @@ def answer(rig: Rig, line: str, plane_names: Sequence[str] = ()) -> dict[str, An
     if run := re.fullmatch(f"run {_NUMBER}(?: ?rpm)?", line):
         rig.motor.run(float(run[1]))
         return {"driven": True}
-    if line == "stop":
-        rig.motor.stop()
+    if line in ("stop", "coast"):
+        rig.motor.stop(brake=line == "stop")
         return {"driven": False}
     load = re.fullmatch(r"load ([1-9]\d{0,8})", line)
     weight = re.fullmatch(rf"fit (\d\d?) (\d{{1,3}}) {_NUMBER}(?: ?g)?", line) or re.fullmatch(

@@ -1,6 +1,7 @@
 """Serve a rig in real time, with a stand file that points the controller at it."""
 
 import asyncio
+import contextlib
 import copy
 import json
 import shlex
@@ -13,11 +14,14 @@ from pathlib import Path
 
 from heavyspot.config.endpoints import ZeromqSettings
 from heavyspot.config.toml import as_toml
+from heavyspot.drivers.sensors.sound_card import SoundCard
 from heavyspot.errors import HeavyspotError, InputError
+from heavyspot_hil.emulators import sound_card
 from heavyspot_hil.example import Example
 from heavyspot_hil.hardware import Hardware
 from heavyspot_hil.live.commands import USAGE, answer
 from heavyspot_hil.live.realtime import Addresses, RealTimeRig
+from heavyspot_hil.live.sound_server import sound_server
 from heavyspot_hil.mismatches import is_same_place
 from heavyspot_hil.planted import plant
 from heavyspot_hil.rehearsal import ANY_PORT, DATABASE, Rehearsal, rehearse
@@ -39,10 +43,17 @@ class ServeOptions:
 
 def serve(example: Example, rig: Rig, options: ServeOptions) -> None:
     with tempfile.TemporaryDirectory(prefix="heavyspot-rig-") as folder:
-        asyncio.run(_serve(example, rig, options, Path(folder)))
+
+        async def run() -> None:
+            async with contextlib.AsyncExitStack() as opened:
+                await _serve(example, rig, options, Path(folder), opened)
+
+        asyncio.run(run())
 
 
-async def _serve(example: Example, rig: Rig, options: ServeOptions, folder: Path) -> None:
+async def _serve(
+    example: Example, rig: Rig, options: ServeOptions, folder: Path, opened: contextlib.AsyncExitStack
+) -> None:
     loop, ended = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, ended.set)
@@ -62,6 +73,9 @@ async def _serve(example: Example, rig: Rig, options: ServeOptions, folder: Path
     addresses = await live.open()
     if stand.tach.driver == "gpiod" and addresses.gpio_devices is None:
         raise HeavyspotError("gpiod reaches the rig through an ioctl shim, which needs a C compiler")
+    if isinstance(card := stand.adc, SoundCard):
+        server = sound_server(rig, card.rate_hz, card.inputs_used(stand), folder)
+        addresses.environment.update(await opened.enter_async_context(server))
     stand_file = _write_stand(rehearsal, folder, addresses, options)
     for note in (*rehearsal.warnings, *addresses.notes):
         print(note, file=sys.stderr)
@@ -98,9 +112,12 @@ def _write_stand(rehearsal: Rehearsal, folder: Path, addresses: Addresses, optio
     """The rehearsal's stand file and recipes, with every address one of the rig's."""
     stand = copy.deepcopy(rehearsal.tables)
     stand["database"] = str((options.data or folder).resolve() / DATABASE)
-    stand["adc"]["device"] = addresses.spi_device
-    stand["tach"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
-    stand["tach"]["chip_devices"] = addresses.gpio_devices or str(folder / "none")
+    if rehearsal.rig.sound_card:
+        stand["adc"]["device"] = sound_card.NAME
+    else:
+        stand["adc"]["device"] = addresses.spi_device
+        stand["tach"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
+        stand["tach"]["chip_devices"] = addresses.gpio_devices or str(folder / "none")
     if rehearsal.setup.stand.drive.pins():
         stand["drive"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
     elif (driver := rehearsal.setup.stand.drive.driver) != "manual":
