@@ -25,6 +25,8 @@ SEEDS = {
     "laser-cell": 20,
     "laser-micro": 10,
     "laser-shaft": 8,
+    "bench-propeller": 50,
+    "bench-fan": 50,
 }
 
 

@@ -128,7 +128,7 @@ def _reload(host: Host, services: Services) -> None:
     # An image that is being built has no udev running, and reads the rules when it boots.
     with contextlib.suppress(Failure, FileNotFoundError):
         host.run_if_live("udevadm", "control", "--reload")
-        host.run_if_live("udevadm", "trigger", "--subsystem-match=spidev", "--subsystem-match=gpio")
+        host.run_if_live("udevadm", "trigger", *(f"--subsystem-match={s}" for s in ("spidev", "i2c-dev", "gpio")))
 
 
 def _remove(host: Host, release: Release, keeping: Release | None) -> None:

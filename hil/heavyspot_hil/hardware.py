@@ -57,6 +57,8 @@ class Hardware:
         stand: Tables = _lower_keys(tables)
         adc, tach, drive = stand.setdefault("adc", {}), stand["tach"], stand["drive"]
         if self.converter and self.converter != _driver(stand, "adc"):
+            if _driver(stand, "adc") not in CONVERTERS:
+                raise InputError(f"--adc: a converter cannot take the place of the {_driver(stand, 'adc')}")
             adc = stand["adc"] = _only(adc, "device", "chip_select_gpio") | {"driver": self.converter}
             for channel in stand["channel"]:
                 channel.pop("bias_v", None)
@@ -66,7 +68,8 @@ class Hardware:
                     channel["volts_per_unit"] = float(channel["volts_per_unit"]) * DIVIDER
         if self.edges and self.edges != _driver(stand, "tach"):
             tach["driver"] = self.edges
-            if self.edges == "gpiod" and adc.get("chip_select_gpio", CHIP_SELECT_GPIO) == CHIP_SELECT_GPIO:
+            is_on_select = adc.get("chip_select_gpio", CHIP_SELECT_GPIO) == CHIP_SELECT_GPIO
+            if self.edges == "gpiod" and is_on_select and _driver(stand, "adc") in CONVERTERS:
                 adc["chip_select_gpio"] = SPARE_SELECT_GPIO
         if self.drive and self.drive != make_of(Stand.model_validate(stand).drive):
             line = {"device": "/dev/ttyUSB0", "ramp_rpm_s": 1000, "rpm_per_hz": 60}

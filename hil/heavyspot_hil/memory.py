@@ -10,6 +10,7 @@ from heavyspot.drivers.gpio import GpioChip
 from heavyspot.drivers.spi import SpiBatch
 from heavyspot.drivers.tools.laser.protocol import FrameReader
 from heavyspot.drivers.transports import DriveLine
+from heavyspot_hil.emulators.boards import I2C_MESSAGE
 from heavyspot_hil.emulators.drive import RtuLink, TcpLink
 from heavyspot_hil.emulators.gate import Gate
 from heavyspot_hil.emulators.gpiochip import FALLING, INPUT, RISING
@@ -52,11 +53,11 @@ class MemoryTransports:
         self._rig, self._moment = rig, moment
 
     def now_s(self) -> float:
-        return self._rig.now_s
+        return self._rig.host_s
 
     def sleep(self, duration_s: float) -> None:
         self._moment("wait")
-        self._rig.advance_to(self._rig.now_s + duration_s)
+        self._rig.advance_to(self._rig.host_s + duration_s)
 
     def repeat(self, period_s: float, callback: Callable[[], None]) -> Callable[[], None]:
         """The rig's clock stands still while the controller computes, so there are no pauses to bridge."""
@@ -81,7 +82,10 @@ class MemoryTransports:
 
     def spi(self, device: str, mode: int, clock_hz: int) -> "_SpiBus":
         self._rig.spi_ioctl(0x40016B01, bytes([mode]))
-        return _SpiBus(self._rig, self._moment)
+        return _SpiBus(self._rig, self._moment, device)
+
+    def i2c(self, device: str) -> "_I2cBus":
+        return _I2cBus(self._rig)
 
     def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> MemorySound:
         return MemorySound(self._rig, self._moment, rate_hz, inputs, frames)
@@ -101,6 +105,7 @@ class _Stream:
     def send(self, data: bytes) -> None:
         kind = "poll" if _only_asks(self._link, data) else "command"
         self._moment(kind)
+        self._rig.advance_to(self._rig.host_s)
         self._link.feed(data)
         self._moment(kind)
 
@@ -142,18 +147,33 @@ class _GpioChip:
     def __init__(self, rig: Rig, number: int) -> None:
         self._rig, self._number, self.label = rig, number, rig.gpio.labels[number]
 
+    def now_s(self) -> float:
+        return self._rig.gpio.booted_s + self._rig.host_s
+
     def watch(self, gpio: int, rising: bool, pull: str | None, queue: int) -> _Stream:
         flags = INPUT | (RISING if rising else FALLING)
         return _Stream(self._rig, self._rig.gpio.request(self._number, gpio, flags, queue))
 
 
+class _I2cBus:
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+
+    def exchange(self, address: int, sent: bytes, length: int = 0) -> bytes:
+        read = I2C_MESSAGE.pack(address, 1, length) if length else b""
+        return self._rig.i2c_transfer(I2C_MESSAGE.pack(address, 0, len(sent)) + sent + read)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
 class _SpiBus:
-    def __init__(self, rig: Rig, moment: Callable[[str], None]) -> None:
-        self._rig, self._moment = rig, moment
+    def __init__(self, rig: Rig, moment: Callable[[str], None], device: str) -> None:
+        self._rig, self._moment, self._device = rig, moment, device
 
     def run(self, batch: SpiBatch) -> None:
         self._moment("wait")
-        reply = self._rig.spi_ioctl(batch.request, bytes(batch.transfers) + batch.sent.tobytes())
+        reply = self._rig.spi_ioctl(batch.request, bytes(batch.transfers) + batch.sent.tobytes(), self._device)
         batch.received[:] = np.frombuffer(reply, np.uint8).reshape(batch.received.shape)
 
     def close(self) -> None:

@@ -1,10 +1,12 @@
 """The whole rig: the machine, the devices on it, and the clock that moves them all."""
 
 import cmath
+import errno
 import heapq
 import itertools
 import math
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from heavyspot.arrays import Flags, Integers, Reals, Vectors
 from heavyspot.rotor.description import RotorDescription
 from heavyspot_hil.emulators.ads131m04 import Ads131m04, VoltsAt
+from heavyspot_hil.emulators.boards import CHIPS, Boards, mounted
 from heavyspot_hil.emulators.drive import Drive
 from heavyspot_hil.emulators.gate import Gate
 from heavyspot_hil.emulators.gpiochip import GpioChips
@@ -101,7 +104,7 @@ class Rig:
         self.connect(self.wiring)
         self.gpio = GpioChips(gpio_random, claimed={CHIP_SELECT_GPIO})
         self.spi = SpiBus(bus_random)
-        self.converter: Mcp3208 | Ads131m04 = Mcp3208()
+        self.converter: Mcp3208 | Ads131m04 | Boards = Mcp3208()
         self.sound_card: SoundCard | None = None
         self._divider = DIVIDER
         self.converter_lag_s = 0.0
@@ -138,6 +141,24 @@ class Rig:
     def fit_ads131m04(self, divider: float = DIVIDER) -> None:
         """In the MCP3208's place."""
         self.converter, self._divider = Ads131m04(self._converter_random, self.now_s), divider
+
+    def fit_boards(self, kind: str, places: Sequence[str | int], gpios: list[int | None]) -> None:
+        """In the MCP3208's place. A probe's `volts_per_unit` is then in g, and its input chooses board and axis."""
+        random, inputs = self._converter_random, [probe.input for probe in self.spec.probe]
+        boards = [mounted(CHIPS[kind](random), n, place, gpios[n], inputs) for n, place in enumerate(places)]
+        for board in boards:
+            board.chip.catch_up = self.advance_to
+        self.converter = Boards(boards, random)
+
+    @property
+    def host_s(self) -> float:
+        """The time on the Pi, which transfers to the boards put a little ahead of `now_s`."""
+        return max(self.now_s, self.converter.busy_until_s) if isinstance(self.converter, Boards) else self.now_s
+
+    def i2c_transfer(self, messages: bytes) -> bytes:
+        if not isinstance(self.converter, Boards):
+            raise OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO))
+        return self.converter.i2c_transfer(messages, self.now_s)
 
     def load_part(self, number: int) -> None:
         """The same seed and number always give the same part."""
@@ -219,11 +240,13 @@ class Rig:
             until_s = min(time_s, self.now_s + _LONGEST_STEP_S)
             self._finish_step(until_s, self._begin_step(until_s))
 
-    def spi_ioctl(self, request: int, payload: bytes) -> bytes:
+    def spi_ioctl(self, request: int, payload: bytes, device: str = "") -> bytes:
         """A message's payload is its transfer structures, then the bytes to send. It takes rig time."""
         if request & 0xFF:
             return self.spi.configure(request, payload)
         size = request >> 16 & 0x3FFF
+        if isinstance(self.converter, Boards):
+            return self.converter.spi_message(self.spi, device, payload[:size], payload[size:], self.now_s)
         timing = self.spi.schedule(payload[:size], self.now_s)
         select_s = np.column_stack([timing.selected_s, timing.released_s]).ravel()
         levels = np.arange(len(select_s)) & 1 == 1
@@ -323,6 +346,10 @@ class Rig:
         if isinstance(self.converter, Ads131m04):
             self.converter.advance(until_s, self._front_end(motion))
             pins[wiring.ready_gpio] = self.converter.ready_edges()
+        elif isinstance(self.converter, Boards):
+            pins |= self.converter.advance(
+                until_s, lambda at_s, inputs: self._volts(motion, at_s, inputs) - _BIAS_V
+            )
         if self.sound_card:
             self.sound_card.advance(self.now_s, until_s, (times_s, levels), lambda *at: self._volts(motion, *at))
         self.pigpiod.sample(until_s, pins)

@@ -11,6 +11,8 @@ from heavyspot.config.stand import Channel, Stand
 from heavyspot.drivers.device import DriveDevice, GpioTach
 from heavyspot.drivers.drives.modbus.profiles import PROFILES
 from heavyspot.drivers.drives.modbus.settings import DriveSettings, RegisterMap, RegisterWrite
+from heavyspot.drivers.sensors.adxl345 import Adxl345Settings
+from heavyspot.drivers.sensors.mpu6050 import Mpu6050Settings
 from heavyspot.drivers.sensors.sound_card import SoundTach
 from heavyspot_hil.emulators.drive import Drive
 from heavyspot_hil.emulators.drive_makes import Make, Port
@@ -40,6 +42,9 @@ def wire(rig: Rig, stand: Stand, *, divider: float = 1.0, is_drive_set_up: bool 
             offsets_v[channel.input] = np.mean(channel.bias_v) - np.mean(stand.adc.range_v())
     if stand.adc.driver == "ads131m04":
         rig.fit_ads131m04(divider)
+    elif isinstance(adc := stand.adc, Adxl345Settings | Mpu6050Settings):
+        places = adc.devices if isinstance(adc, Adxl345Settings) else adc.chip_addresses
+        rig.fit_boards(adc.driver, places, [adc.interrupt_gpio, adc.second_interrupt_gpio])
     else:
         rig.converter = Mcp3208()
     rig.connect(

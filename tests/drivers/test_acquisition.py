@@ -1,4 +1,4 @@
-"""What holds for every converter and tach in the table. A row that the rig does not have fails."""
+"""What holds for every converter on SPI, with every tach. `test_boards.py` holds the accelerometer boards."""
 
 import itertools
 

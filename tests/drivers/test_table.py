@@ -21,6 +21,8 @@ ON_A_PIN = ("drivers/drives/esc.py", "drivers/drives/relay.py", "drivers/drives/
 HOMES = {
     "ads131m04": ["drivers/sensors/ads131m04.py"],
     r"sound.?card": ["drivers/sensors/sound_card.py", "drivers/sound.py"],
+    "adxl345": ["drivers/sensors/adxl345.py"],
+    "mpu-?6050": ["drivers/sensors/mpu6050.py"],
     "mcp3208": ["drivers/sensors/mcp3208.py"],
     r"\"esc\"|\"relay\"|EscSettings|RelaySettings": list(ON_A_PIN),
     "pigpio": ["drivers/tach/pigpio.py", *ON_A_PIN, *LIBRARY_USERS],

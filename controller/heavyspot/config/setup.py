@@ -111,7 +111,7 @@ def _mismatches(stand: Stand, recipe: Recipe) -> list[str]:
     if rate_hz < LEAST_SAMPLES_A_REVOLUTION * top_rpm / 60:
         faults.append(
             f"speeds, top_rpm: {rate_hz:.0f} samples a second are under {LEAST_SAMPLES_A_REVOLUTION} a "
-            f"revolution; raise adc.{stand.adc.rate_key}"
+            f"revolution; {f'raise adc.{stand.adc.rate_key}' if stand.adc.rate_key else 'use faster sensors'}"
         )
     for number, probe in enumerate(recipe.probe, 1):
         index = stand.channel_index(probe.name)
@@ -125,8 +125,9 @@ def _mismatches(stand: Stand, recipe: Recipe) -> list[str]:
             recipe.limits.trip * conversion(recipe.vibration_unit, channel.unit, top_rpm) * channel.volts_per_unit
         )
         if trip_v > stand.adc.half_range_v:
+            unit = stand.adc.sample_unit
             faults.append(
-                f"limits, trip: that is ±{trip_v:.3g} V on channel {probe.name!r}, which clips at "
-                f"±{stand.adc.half_range_v:.3g} V"
+                f"limits, trip: that is ±{trip_v:.3g} {unit} on channel {probe.name!r}, which clips at "
+                f"±{stand.adc.half_range_v:.3g} {unit}"
             )
     return faults

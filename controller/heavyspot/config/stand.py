@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_core import CoreSchema, InitErrorDetails, core_schema
 
-from heavyspot.balancing.units import VibrationUnit
+from heavyspot.balancing.units import VibrationUnit, plain_unit
 from heavyspot.config.endpoints import ZeromqSettings
 from heavyspot.config.plc import PlcSettings
 from heavyspot.drivers.device import (
@@ -119,6 +119,18 @@ class Stand(Document):
     zeromq: ZeromqSettings = ZeromqSettings()
     plc: PlcSettings | None = None
 
+    @field_validator("channel", mode="before")
+    @classmethod
+    def _with_what_the_sensors_know(cls, tables: Any, info: ValidationInfo) -> Any:
+        def completed(table: dict[Any, Any]) -> dict[Any, Any]:
+            given = {str(key).strip().lower(): value for key, value in table.items()}
+            known = info.data["adc"].channel_defaults(plain_unit(str(given.get("unit", ""))))
+            return table | {key: value for key, value in known.items() if key not in given}
+
+        if "adc" not in info.data or not isinstance(tables, list):
+            return tables
+        return [completed(table) if isinstance(table, dict) else table for table in tables]
+
     @model_validator(mode="after")
     def _has_no_clash(self) -> Self:
         require_unique("channel", [channel.name for channel in self.channel])
@@ -131,7 +143,7 @@ class Stand(Document):
             raise ValueError("give either a [placer], or a [drill], or a [laser] and its [positioner]")
         if self.permit and not isinstance(self.tach, GpioTach):
             raise ValueError("a [permit] needs a tach on a GPIO pin, whose driver sends it")
-        if isinstance(self.tach, GpioTach) and not self.adc.pins():
+        if isinstance(self.tach, GpioTach) and not (self.adc.pins() or self.adc.can_time_itself):
             raise ValueError(
                 f"the {self.adc.driver} sensors have no pin to be timed by, so they need a [tach] of their own"
             )

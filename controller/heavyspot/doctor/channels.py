@@ -31,9 +31,11 @@ def check_channel(context: CheckContext, recorder: Recorder, row: int, why_not: 
     bias_v, noise = float(volts.mean()), round(float(volts.std() / abs(channel.volts_per_unit)), 9)
     values: dict[str, float | str] = {"name": channel.name, "bias_v": bias_v, "noise_rms": noise}
     values["unit"] = channel.unit
-    text = f"{channel.name} sits at {bias_v:.3f} V, with {noise:.3g} {channel.unit} rms of noise"
+    bias = f"{bias_v:.3f} {context.stand.adc.sample_unit}"
+    text = f"{channel.name} sits at {bias}, with {noise:.3g} {channel.unit} rms of noise"
     if recorder.has_clipped(row):
-        yield CHANNEL.fault("clipping", f"{text}, and reaches the end of the converter's range", _WIRING, **values)
+        remedy = context.stand.adc.range_remedy or _WIRING
+        yield CHANNEL.fault("clipping", f"{text}, and reaches the end of the converter's range", remedy, **values)
     elif channel.bias_v and not channel.bias_v[0] <= bias_v <= channel.bias_v[1]:
         yield CHANNEL.fault("channel-dead", f"{text}: outside its bias_v", _WIRING, **values)
     elif len(np.unique(volts)) <= 2 or noise < channel.least_rms / 10:
@@ -66,8 +68,14 @@ def _troubles(
     tolerance_v = min(_volts(recipe.tolerance.vibration or math.inf, recipe, channel) for recipe in recipes)
     middle_v = sum(adc.range_v()) / 2
     if (room_v := adc.half_range_v - abs(bias_v - middle_v)) < max(trips_v):
-        trouble = f"it has ±{room_v:.2f} V of room, and the trip level is ±{max(trips_v):.2f} V"
-        yield False, "channel-headroom", trouble, f"Bias it to {middle_v:g} V, or lower its gain"
+        unit = adc.sample_unit
+        trouble = f"it has ±{room_v:.2f} {unit} of room, and the trip level is ±{max(trips_v):.2f} {unit}"
+        yield (
+            False,
+            "channel-headroom",
+            trouble,
+            adc.range_remedy or f"Bias it to {middle_v:g} V, or lower its gain",
+        )
     share = math.sqrt(2) * noise_v / min(trips_v)
     hum_v, mains_hz = max((_amplitude(times_s, volts - bias_v, hz), hz) for hz in _MAINS_HZ)
     if hum_v > max(noise_v, min(_HUMMING * min(trips_v), tolerance_v)):

@@ -43,6 +43,8 @@ class Jumper:
         adc = stand.adc
         if not isinstance(stand.tach, GpioTach):
             raise InputError("--jumper: this stand's tach is not on a GPIO pin")
+        if adc.sample_unit != "V":
+            raise InputError(f"--jumper: the {adc.driver.upper()} has no input for a wire")
         if self.input >= adc.inputs:
             raise InputError(f"--jumper: the {adc.driver.upper()}'s inputs are 0 to {adc.inputs - 1}")
         if will_spin and any(channel.input == self.input for channel in stand.channel):

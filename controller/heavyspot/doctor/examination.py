@@ -55,7 +55,9 @@ def _checks(
             skipped = {channel.input: "the rotor is turning" for channel in stand.channel}
         yield ADC, check_sampling(context, skipped)
     can_sample = not (has_failed(EDGES) or has_failed(ADC))
-    if not jumper:
+    if stand.adc.sample_unit != "V":
+        yield DELAY, [DELAY.skipped("the samples' delay, which is taken from the chip's datasheet")]
+    elif not jumper:
         yield DELAY, [DELAY.skipped("the samples' delay", "Measure it with --jumper")]
     elif not can_sample:
         yield DELAY, [DELAY.skipped("the samples' delay, until they can be taken")]

@@ -16,7 +16,7 @@ from heavyspot.control.supervisor import Devices, Supervisor
 from heavyspot.control.tach_tap import TachTap
 from heavyspot.doctor.context import CheckContext, Recorder
 from heavyspot.doctor.delay import DELAY, Jumper, judge_delay
-from heavyspot.doctor.tach import LEAST_PULSES, TACH, check_turning
+from heavyspot.doctor.tach import LEAST_PULSES, TACH, check_turning, once_a_turn
 from heavyspot.drivers.by_hand import Nobody
 from heavyspot.drivers.drives.permit import open_permit
 from heavyspot.drivers.findings import DRIVE, Check, Finding, faults
@@ -235,6 +235,8 @@ def _judge(
     pulses_s = recorder.pulses_between(since_s, until_s)
     found = list(check_turning(pulses_s, context.stand.tach)) if len(pulses_s) >= LEAST_PULSES else []
     yield from found
+    if found and not faults(found):
+        yield from context.stand.adc.check_turning(context, recorder, once_a_turn(pulses_s, context.stand.tach))
     if jumper and found and not faults(found):
         yield judge_delay(context, jumper, recorder, pulses_s, is_rising=context.stand.tach.edge == "rising")
     elif jumper:

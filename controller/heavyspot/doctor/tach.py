@@ -72,6 +72,11 @@ def check_turning(pulses_s: Reals, settings: TachDevice) -> Iterator[Finding]:
         yield _judge_turns(gaps_s)
 
 
+def once_a_turn(pulses_s: Reals, settings: TachDevice) -> Reals:
+    """Of pulses that `check_turning` found sound."""
+    return pulses_s[~_bounces(pulses_s)][:: max(settings.teeth - 1, 1)]
+
+
 def _usual_gap_s(pulses_s: Reals) -> float:
     """The gap that half of the time is spent in, which bounce hardly moves, however much there is."""
     ordered_s = np.sort(np.diff(pulses_s))

@@ -13,6 +13,7 @@ from heavyspot.errors import InputError
 from heavyspot.schema import AnyCase, Name, NonNegative, Number, Positive, Table, Whole
 
 if TYPE_CHECKING:
+    from heavyspot.arrays import Reals
     from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext, Recorder
@@ -130,6 +131,21 @@ class SensorDevice(Device):
     )
     jumper_remedy: ClassVar[str | None] = None
     """What the doctor's jumper needs, if 3.3 V is too much for an input."""
+    sample_unit: ClassVar[str] = "V"
+    """What `Samples.volts` and `range_v` are in."""
+    range_remedy: ClassVar[str] = ""
+    """For a signal that the range has no room for, where there is no bias or gain to change."""
+    can_time_itself: ClassVar[bool] = False
+    """It keeps to the clock of a tach on a GPIO pin, even with no pin of its own."""
+    input_step: ClassVar[int] = 1
+    """From one sensor's input to the next, in the files that `heavyspot init` writes."""
+    second_starter: ClassVar[str] = ""
+    """More lines below `starter`, for a stand with more than one sensor."""
+
+    @classmethod
+    def channel_defaults(cls, unit: str) -> dict[str, object]:
+        """The keys that a channel in this unit may leave out, since the device knows them."""
+        return {}
 
     @abstractmethod
     def open(self, stand: "Stand", transports: "Transports") -> "Acquisition": ...
@@ -166,6 +182,10 @@ class SensorDevice(Device):
 
     def check_spin(self, stand: "Stand", recorder: "Recorder") -> Iterable["Finding"]:
         """The doctor's checks of what it recorded during the slow spin, whether or not the tach worked."""
+        return ()
+
+    def check_turning(self, context: "CheckContext", recorder: "Recorder", marks_s: "Reals") -> Iterable["Finding"]:
+        """After the doctor's spin. The marks are a turn apart."""
         return ()
 
 

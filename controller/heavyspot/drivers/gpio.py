@@ -32,6 +32,9 @@ class GpioChip(Protocol):
     def watch(self, gpio: int, rising: bool, pull: str | None, queue: int) -> GpioLine:
         """One kind of edge on one pin, with no debounce. A `pull` of None leaves the pin's as it is."""
 
+    def now_s(self) -> float:
+        """On the clock that stamps its events."""
+
 
 def find_chips(devices: str) -> list[GpioChip]:
     try:
@@ -51,6 +54,9 @@ def find_chips(devices: str) -> list[GpioChip]:
 class _Chip:
     def __init__(self, path: str, label: str) -> None:
         self._path, self.label = path, label
+
+    def now_s(self) -> float:
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
 
     def watch(self, gpio: int, rising: bool, pull: str | None, queue: int) -> GpioLine:
         import gpiod

@@ -117,6 +117,9 @@ class EdgeSource(Protocol):
     def read(self, timeout_s: float) -> dict[int, Edges]:
         """The edges since the last call, by GPIO. Empty if none came in time."""
 
+    def now_s(self) -> float:
+        """On the edges' clock."""
+
     def check_alive(self) -> None:
         """Raise `MachineFault` if the source itself is why edges have ceased."""
 

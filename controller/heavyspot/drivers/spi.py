@@ -4,6 +4,7 @@ import ctypes
 import os
 import socket
 import struct
+from contextlib import closing
 from typing import Protocol
 
 import numpy as np
@@ -57,6 +58,22 @@ def open_spi(device: str, mode: int, clock_hz: int) -> SpiBus:
     if device.startswith(SOCKET_SCHEME):
         return _SocketBus(device.removeprefix(SOCKET_SCHEME), mode, clock_hz)
     return _SpidevBus(device, mode, clock_hz)
+
+
+def ask_once(device: str, mode: int, frame: bytes) -> bytes:
+    """Slowly, and leaving the mode as it was, since the device may be another program's."""
+    try:
+        import spidev
+    except ImportError:
+        raise OSError("the spidev module is not installed") from None
+    with closing(spidev.SpiDev()) as bus:
+        bus.open_path(device)
+        usual, bus.mode = bus.mode, mode
+        try:
+            # The first transfer brings the clock to this mode's resting level.
+            return [bytes(bus.xfer2(list(frame), 500_000)) for _ in range(2)][-1]
+        finally:
+            bus.mode = usual
 
 
 class _SpidevBus:

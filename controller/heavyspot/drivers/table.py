@@ -19,6 +19,8 @@ BUILT_IN = {
     "adc": {
         "mcp3208": "sensors.mcp3208:Mcp3208Settings",
         "ads131m04": "sensors.ads131m04:Ads131m04Settings",
+        "adxl345": "sensors.adxl345:Adxl345Settings",
+        "mpu6050": "sensors.mpu6050:Mpu6050Settings",
         "sound-card": "sensors.sound_card:SoundCard",
     },
     "drive": {

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from heavyspot.drivers.gpio import GpioChip, find_chips
+from heavyspot.drivers.i2c import I2cBus, SmbusBus
 from heavyspot.drivers.sound import PortAudioInput, SoundInput
 from heavyspot.drivers.spi import SpiBus, open_spi
 
@@ -63,6 +64,8 @@ class Transports(Protocol):
 
     def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> SoundInput: ...
 
+    def i2c(self, device: str) -> I2cBus: ...
+
     def drive(self, line: DriveLine) -> Stream: ...
 
 
@@ -112,6 +115,9 @@ class SystemTransports:
 
     def sound(self, device: str, rate_hz: int, inputs: int, frames: int) -> SoundInput:
         return PortAudioInput(device, rate_hz, inputs, frames)
+
+    def i2c(self, device: str) -> I2cBus:
+        return SmbusBus(device)
 
     def drive(self, line: DriveLine) -> Stream:
         if line.host:

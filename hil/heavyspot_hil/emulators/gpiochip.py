@@ -72,6 +72,7 @@ class GpioChips:
         self.claimed = claimed
         """Pins that a driver or another program holds."""
         self.lines: dict[int, Line] = {}
+        self.booted_s = BOOTED_S
         self.jitter_s = 2e-6
         self.delayed_share = 0.002
         """The share of interrupts that wait 20 to 60 us behind another."""
@@ -151,7 +152,7 @@ class GpioChips:
             again_s = (np.diff(which, prepend=-1) == 0) * (3e-6 + 17e-6 * wait[which])
             stamps_s, times_s, levels = stamps_s[which] + again_s, times_s[which], levels[which]
         events = np.zeros(len(stamps_s), EVENT)
-        events["time_ns"] = (BOOTED_S + stamps_s) * 1e9
+        events["time_ns"] = (self.booted_s + stamps_s) * 1e9
         events["id"], events["gpio"] = 2 - levels, line.gpio
         events["numbers"] = line.number + 1 + np.arange(len(events))[:, None]
         line.number += len(events)

@@ -1,5 +1,5 @@
-/* Preloaded into a process, sends spidev's ioctls on a plain file, and gpiod's on a stand-in device, to the rig.
- * An SPI request is its number, a length and a payload; a GPIO request is the chip (or the inode
+/* Preloaded into a process, sends spidev's and i2c-dev's ioctls on a plain file, and gpiod's on a stand-in device, to the rig.
+ * An SPI or I2C request is its number, a length and a payload; a GPIO request is the chip (or the inode
  * of a line's pipe), its number and a payload.
  * A reply is an errno, a length and a payload. */
 #define _GNU_SOURCE
@@ -8,9 +8,12 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/gpio.h>
+#include <linux/i2c-dev.h>
+#include <linux/i2c.h>
 #include <linux/spi/spidev.h>
 #include <stdarg.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -19,7 +22,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-static int bus = -1;
+static int spi_buses[2] = {-1, -1}, i2c_bus = -1;
 
 static int put(int rig, const void *data, size_t size)
 {
@@ -48,8 +51,11 @@ static int connect_to_rig(int *rig, const char *path)
     return connect(*rig, (struct sockaddr *)&address, sizeof address) == 0;
 }
 
-static int forward_spi(const char *path, uint32_t request, void *argument)
+static int forward_spi(const char *first_path, int is_second, uint32_t request, void *argument)
 {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s%s", first_path, is_second ? ".1" : "");
+    int bus = spi_buses[is_second];
     struct spi_ioc_transfer *transfers = argument;
     size_t size = _IOC_SIZE(request), count = _IOC_NR(request) ? 0 : size / sizeof *transfers, total = 0;
     for (size_t i = 0; i < count; i++)
@@ -75,8 +81,31 @@ static int forward_spi(const char *path, uint32_t request, void *argument)
         close(bus);
         bus = -1;
     }
+    spi_buses[is_second] = bus;
     errno = error;
     return error ? -1 : (int)total;
+}
+
+/* The payload is each message's address, flags and length, and then its bytes if it writes. */
+static int forward_i2c(const char *path, struct i2c_rdwr_ioctl_data *transfer)
+{
+    struct i2c_msg *first = transfer->msgs, *end = first + transfer->nmsgs;
+    size_t head = 3 * sizeof(uint16_t);
+    uint32_t header[2] = {I2C_RDWR, 0};
+    for (struct i2c_msg *message = first; message < end; message++)
+        header[1] += (uint32_t)(head + (message->flags & I2C_M_RD ? 0 : message->len));
+    int linked = connect_to_rig(&i2c_bus, path) && put(i2c_bus, header, sizeof header);
+    for (struct i2c_msg *message = first; linked && message < end; message++)
+        linked = put(i2c_bus, message, head) && (message->flags & I2C_M_RD || put(i2c_bus, message->buf, message->len));
+    linked = linked && get(i2c_bus, header, sizeof header);
+    for (struct i2c_msg *message = first; linked && !header[0] && message < end; message++)
+        linked = !(message->flags & I2C_M_RD) || get(i2c_bus, message->buf, message->len);
+    if (!linked) {
+        close(i2c_bus);
+        i2c_bus = -1;
+    }
+    errno = linked ? (int)header[0] : EIO;
+    return errno ? -1 : (int)transfer->nmsgs;
 }
 
 static int forward_gpio(const char *path, uint32_t chip, uint32_t request, void *argument)
@@ -128,7 +157,15 @@ int ioctl(int descriptor, unsigned long request, ...)
     const char *path = getenv("HEAVYSPOT_HIL_SPI");
     struct stat status;
     if (path && _IOC_TYPE(request) == SPI_IOC_MAGIC && !fstat(descriptor, &status) && S_ISREG(status.st_mode))
-        return forward_spi(path, (uint32_t)request, argument);
+        return forward_spi(path, status.st_size == 1, (uint32_t)request, argument);
+    path = getenv("HEAVYSPOT_HIL_I2C");
+    if (path && (request == I2C_FUNCS || request == I2C_RDWR) && !fstat(descriptor, &status) && S_ISREG(status.st_mode)) {
+        if (request == I2C_RDWR)
+            return forward_i2c(path, argument);
+        /* smbus2 gives this 32 bits, though the kernel's is a long. */
+        *(uint32_t *)argument = I2C_FUNC_I2C;
+        return 0;
+    }
     path = getenv("HEAVYSPOT_HIL_GPIO");
     if (path && _IOC_TYPE(request) == _IOC_TYPE(GPIO_GET_CHIPINFO_IOCTL) && !fstat(descriptor, &status)) {
         if (S_ISFIFO(status.st_mode))

@@ -12,8 +12,10 @@ import time
 import tty
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from heavyspot_hil.emulators.boards import Boards
 from heavyspot_hil.emulators.drive import RtuLink, TcpLink
 from heavyspot_hil.emulators.pigpiod import Connection
 from heavyspot_hil.live.gpio_server import GpioServer
@@ -21,6 +23,8 @@ from heavyspot_hil.memory import Link, is_broken
 from heavyspot_hil.rig import Rig
 
 _TICK_S = 0.01
+_LOOP_STEP_S = 0.002
+"""The event loop cannot sleep for much less."""
 _BAUDS = {getattr(termios, f"B{baud}"): baud for baud in (4800, 9600, 19200, 38400, 57600, 115200)}
 Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
 
@@ -33,6 +37,8 @@ class Addresses:
     placer_device: str
     gate_device: str
     spi_device: str
+    second_spi_device: str
+    i2c_device: str | None
     gpio_devices: str | None
     """None where the shim cannot be built."""
     environment: dict[str, str]
@@ -46,6 +52,7 @@ class RealTimeRig:
     def __init__(self, rig: Rig, folder: Path) -> None:
         self._rig, self._folder = rig, folder
         self._origin_s = time.monotonic() - rig.now_s
+        rig.gpio.booted_s = self._origin_s
         self._outlets: dict[Link, Callable[[bytes], object]] = {}
         self._hang_ups: dict[Link, Callable[[], None]] = {}
         self._servers: list[asyncio.Server] = []
@@ -55,17 +62,29 @@ class RealTimeRig:
 
     async def open(self) -> Addresses:
         bus, chips = self._folder / "spi.socket", self._folder / "gpio.socket"
-        self._servers.append(await asyncio.start_unix_server(self._serve_spi, bus))
+        i2c, i2c_device = self._folder / "i2c.socket", self._folder / "i2c-1"
+        for path, ioctl in (
+            (bus, partial(self._spi_ioctl, 0)),
+            (f"{bus}.1", partial(self._spi_ioctl, 1)),
+            (i2c, lambda request, payload: self._rig.i2c_transfer(payload)),
+        ):
+            self._servers.append(await asyncio.start_unix_server(partial(self._serve_bus, ioctl), path))
+        second_spi_device = f"socket://{bus}.1"
         self._servers.append(await asyncio.start_unix_server(self._gpio.serve, chips))
         shim, environment, spi_device, notes = self._folder / "ioctl_shim.so", {}, f"socket://{bus}", []
         if not (lack := _compile_shim(shim)):
             environment = {"LD_PRELOAD": str(shim), "HEAVYSPOT_HIL_SPI": str(bus), "HEAVYSPOT_HIL_GPIO": str(chips)}
+            environment["HEAVYSPOT_HIL_I2C"] = str(i2c)
+            i2c_device.touch()
         if lack or importlib.util.find_spec("spidev") is None:
             lack = lack or "no spidev module"
             notes.append(f"There is {lack}, so SPI goes over a socket and not through the spidev module.")
         else:
             spi_device = str(self._folder / "spidev0.0")
             Path(spi_device).touch()
+            # The shim knows the second chip select by its file's size.
+            second_spi_device = str(self._folder / "spidev0.1")
+            Path(second_spi_device).write_text("1")
         return Addresses(
             pigpio_port=await self._listen(lambda: Connection(self._rig.pigpiod)),
             modbus_port=await self._listen(lambda: TcpLink(self._rig.drive)),
@@ -73,6 +92,8 @@ class RealTimeRig:
             placer_device=self._terminal(self._rig.grbl),
             gate_device=self._terminal(self._rig.gate),
             spi_device=spi_device,
+            second_spi_device=second_spi_device,
+            i2c_device=str(i2c_device) if environment else None,
             gpio_devices=self._gpio.devices if environment else None,
             environment=environment,
             notes=notes,
@@ -101,7 +122,7 @@ class RealTimeRig:
                 link.outbox.clear()
 
     def _lead_s(self) -> float:
-        return self._rig.now_s - (time.monotonic() - self._origin_s)
+        return self._rig.host_s - (time.monotonic() - self._origin_s)
 
     def _feed(self, link: Link, data: bytes) -> None:
         self._catch_up()
@@ -142,16 +163,28 @@ class RealTimeRig:
         asyncio.get_running_loop().add_reader(ours, on_readable)
         return os.ttyname(theirs)
 
-    async def _serve_spi(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def _spi_ioctl(self, select: int, request: int, payload: bytes) -> bytes:
+        boards = self._rig.converter.boards if isinstance(self._rig.converter, Boards) else []
+        return self._rig.spi_ioctl(request, payload, str(boards[select].place) if select < len(boards) else "")
+
+    async def _serve_bus(
+        self, ioctl: Callable[[int, bytes], bytes], reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         with contextlib.suppress(OSError, EOFError, asyncio.CancelledError), contextlib.closing(writer):
             while True:
                 request, length = struct.unpack("<II", await reader.readexactly(8))
                 payload = await reader.readexactly(length)
-                self._catch_up()
+                if isinstance(boards := self._rig.converter, Boards):
+                    # The driver times a chip's clock by these replies, so they must not wait for the physics.
+                    boards.busy_until_s = max(boards.busy_until_s, time.monotonic() - self._origin_s)
+                else:
+                    self._catch_up()
                 try:
-                    error, reply = 0, self._rig.spi_ioctl(request, payload)
+                    error, reply = 0, ioctl(request, payload)
                 except OSError as refusal:
                     error, reply = refusal.errno or 1, b""
+                if 0 < (lead_s := self._lead_s()) < _LOOP_STEP_S:
+                    time.sleep(lead_s)
                 while self._lead_s() > 0:
                     await asyncio.sleep(self._lead_s())
                 self._flush()

@@ -118,6 +118,12 @@ def _write_stand(rehearsal: Rehearsal, folder: Path, addresses: Addresses, optio
         stand["adc"]["device"] = addresses.spi_device
         stand["tach"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
         stand["tach"]["chip_devices"] = addresses.gpio_devices or str(folder / "none")
+    if "second_device" in stand["adc"]:
+        stand["adc"]["second_device"] = addresses.second_spi_device
+    if rehearsal.setup.stand.adc.driver == "mpu6050":
+        if addresses.i2c_device is None:
+            raise HeavyspotError("smbus2 reaches the rig through an ioctl shim, which needs a C compiler")
+        stand["adc"]["device"] = addresses.i2c_device
     if rehearsal.setup.stand.drive.pins():
         stand["drive"] |= {"host": "127.0.0.1", "port": addresses.pigpio_port}
     elif (driver := rehearsal.setup.stand.drive.driver) != "manual":

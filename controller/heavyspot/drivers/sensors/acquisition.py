@@ -93,11 +93,29 @@ class _NoEdges:
     def read(self, timeout_s: float) -> dict[int, Edges]:
         return {}
 
+    def now_s(self) -> float:
+        return 0.0
+
     def check_alive(self) -> None:
         """There is nothing to die."""
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+class DropoutBudget:
+    def __init__(self) -> None:
+        self._spent = 0.0
+
+    def spend(self, dropout: Dropout, source: EdgeSource) -> None:
+        """Raises once there have been too many."""
+        self._spent += 1
+        if self._spent > _MOST_DROPOUTS:
+            source.check_alive()
+            raise MachineFault(dropout.code, dropout.cause, dropout.remedy) from None
+
+    def forgive(self) -> None:
+        self._spent = max(self._spent - _FORGIVEN_A_BLOCK, 0)
 
 
 class DirectAcquisition:
@@ -107,7 +125,7 @@ class DirectAcquisition:
         assert isinstance(stand.tach, GpioTach)
         assert isinstance(stand.adc, SpiConverter)
         self._tach, adc = stand.tach, stand.adc
-        self._dropouts, self._losses = 0.0, 0
+        self._dropouts, self._losses = DropoutBudget(), 0
         self._delay_s = adc.delay_us * 1e-6
         with ExitStack() as opened:
             source = source or self._tach.open(adc, transports)
@@ -121,12 +139,9 @@ class DirectAcquisition:
         try:
             samples = self._converter.read()
         except Dropout as dropout:
-            self._dropouts += 1
-            if self._dropouts <= _MOST_DROPOUTS:
-                return []
-            self._edges.source.check_alive()
-            raise MachineFault(dropout.code, dropout.cause, dropout.remedy) from None
-        self._dropouts = max(self._dropouts - _FORGIVEN_A_BLOCK, 0)
+            self._dropouts.spend(dropout, self._edges.source)
+            return []
+        self._dropouts.forgive()
         tach = self._edges.take(self._tach.gpio)
         leading = tach.rising == (self._tach.edge == "rising")
         known, self._losses = self._losses, self._edges.source.losses + self._bus.losses

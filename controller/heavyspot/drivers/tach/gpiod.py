@@ -62,7 +62,7 @@ class GpiodEdges:
         self._tach_number = 0
         self._last_tach_s = -np.inf
         self._lines: dict[int, GpioLine] = {}
-        chip = find_chip(settings, transports)
+        chip = self._chip = find_chip(settings, transports)
         with ExitStack() as opened:
             # The tach is read last, so that its edges are never behind the others.
             for gpio in (*sensors.pins().values(), settings.gpio):
@@ -108,6 +108,9 @@ class GpiodEdges:
         quiet_s = np.diff(times_s, prepend=self._last_tach_s)
         self._last_tach_s = times_s[-1]
         return times_s[quiet_s >= self._settings.glitch_us * 1e-6]
+
+    def now_s(self) -> float:
+        return self._chip.now_s()
 
     def check_alive(self) -> None:
         """There is no daemon to stall."""

@@ -141,6 +141,7 @@ class PigpioEdges:
         self._delays_us = dict.fromkeys(sensors.pins().values(), _SAMPLE_STEP_US / 2)
         self._delays_us[settings.gpio] = filter_us + _SAMPLE_STEP_US / 2
         self._unparsed = b""
+        self._commands: Stream | None = None
         self._sequence: int | None = None
         self.losses = 0
         try:
@@ -226,6 +227,17 @@ class PigpioEdges:
             edges[gpio] = Edges((ticks_us[changed] - delay_us) * 1e-6, rising)
         return edges
 
+    def now_s(self) -> float:
+        try:
+            self._commands = self._commands or self._transports.tcp(self._host, self._settings.port)
+            self._commands.send(_TICK)
+            if len(answer := self._commands.receive(_ANSWER_S)) != len(_TICK):
+                raise self._stalled()
+        except OSError as error:
+            raise self._fault(f"it has ended ({error})") from None
+        self._tick_us += (int.from_bytes(answer[12:], "little") - self._tick_us + 2**31) % 2**32 - 2**31
+        return float(self._tick_us * 1e-6)
+
     def check_alive(self) -> None:
         try:
             with closing(self._transports.tcp(self._host, self._settings.port)) as line:
@@ -245,6 +257,8 @@ class PigpioEdges:
 
     def close(self) -> None:
         self._reports.close()
+        if self._commands:
+            self._commands.close()
 
 
 class _PigpioPermit:
