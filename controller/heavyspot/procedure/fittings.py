@@ -20,7 +20,7 @@ Pieces = list[tuple[int, float]]
 def tape_sizes_g(plane: Plane, place: int) -> Reals:
     assert plane.tape is not None
     choices_mm = np.array(plane.tape.choices_mm(place, plane.radius_mm))
-    return choices_mm * plane.tape.g_mm_per_mm(place, plane.radius_mm) / plane.radius_mm
+    return np.asarray(choices_mm * plane.tape.g_mm_per_mm(place, plane.radius_mm) / plane.radius_mm)
 
 
 def lay_tape(plane: Plane, wanted_g: complex, places_deg: Sequence[float], room: Sequence[int]) -> Pieces:
