@@ -7,7 +7,9 @@ import numpy as np
 
 from heavyspot.balancing.tolerances import permissible_g_mm
 from heavyspot.balancing.units import VIBRATION_UNITS, conversion, derivative_order, plain_unit
+from heavyspot.config.starter.corrections import CORRECTIONS
 from heavyspot.config.starter.rotors import flexible_rotor, rigid_rotor, rounded
+from heavyspot.drivers.device import DriveDevice, SensorDevice
 from heavyspot.errors import InputError
 from heavyspot.rotor.beam import build_beam
 from heavyspot.rotor.response import influence
@@ -18,6 +20,18 @@ _ADXL335_V_PER_G = 0.33
 _MOST_V_PER_UNIT = 10
 _BESIDE_CRITICAL = 0.85
 _SHOTS = 300
+_STEEL_G_MM3 = 0.00785
+_RANGES = {
+    "mass_kg": (0.001, 50_000),
+    "top_rpm": (200, 100_000),
+    "critical_rpm": (200, 100_000),
+    "planes": (1, 16),
+    "probes": (1, 8),
+    "grade": (0.01, 4000),
+    "vibration": (1e-6, 1e6),
+    "radius_mm": (1, 5000),
+    "holes": (2, 360),
+}
 
 
 @dataclass(frozen=True)
@@ -32,27 +46,41 @@ class Part:
     unit: str | None = None
     grade: float | None = None
     vibration: float | None = None
-    has_laser: bool = False
+    radius_mm: float | None = None
+    holes: int | None = None
+    correction: str = "holes"
+
+    def __post_init__(self) -> None:
+        if self.correction not in CORRECTIONS:
+            raise InputError(f"--correction: choose from {', '.join(CORRECTIONS)}, not {self.correction!r:.40}")
+        for key, (least, most) in _RANGES.items():
+            given = getattr(self, key)
+            for value in given if isinstance(given, list) else [given]:
+                if value is not None and not least <= value <= most:
+                    flag = key.replace("_", "-")
+                    raise InputError(f"--{flag}: give a number from {least:g} to {most:g}, not {value!r:.20}")
 
 
 class SampleMachine:
     """Every figure in the starter files. Those that nobody gave are in proportion to the tolerance."""
 
-    def __init__(self, part: Part, is_drive_automatic: bool) -> None:
-        self.critical_rpm, self.has_laser = sorted(part.critical_rpm), part.has_laser
+    def __init__(self, part: Part, sensors: type[SensorDevice], drive: type[DriveDevice]) -> None:
+        self.critical_rpm, self.correction = sorted(part.critical_rpm), part.correction
+        self.has_laser, self.has_drill = part.correction == "laser", part.correction == "drill"
+        usual = CORRECTIONS[part.correction]
         self.is_rigid = not self.critical_rpm
-        self.mass_kg = part.mass_kg or (0.5 if part.has_laser else 12)
-        usual_rpm = rounded(1.3 * self.critical_rpm[-1]) if self.critical_rpm else 6000 if part.has_laser else 1800
+        self.mass_kg = part.mass_kg or usual.mass_kg
+        usual_rpm = rounded(1.3 * self.critical_rpm[-1]) if self.critical_rpm else usual.top_rpm
         self.top_rpm = part.top_rpm or usual_rpm
         self.unit = plain_unit(part.unit or ("mm/s" if self.is_rigid else "um"))
-        planes = part.planes or len(self.critical_rpm) or 2
-        probes = part.probes or max(planes, 2)
+        planes = part.planes or len(self.critical_rpm) or min(2, part.probes or sensors.inputs)
+        probes = part.probes or max(planes, min(2, sensors.inputs))
         self._refuse_what_cannot_be(part, planes, probes)
 
         self.max_speed_rpm = max(3600, math.ceil(1.1 * self.top_rpm))
         self.service_rpm = rounded(self.top_rpm * 5 / 3)
         # Nobody can hold a critical speed by hand.
-        beside_rpm = [rounded(_BESIDE_CRITICAL * rpm) for rpm in self.critical_rpm if not is_drive_automatic]
+        beside_rpm = [rounded(_BESIDE_CRITICAL * rpm) for rpm in self.critical_rpm if not drive.is_automatic]
         self.balance_rpm = [*beside_rpm, self.top_rpm] if beside_rpm else []
         if self.is_rigid:
             self.rotor = rigid_rotor(self.mass_kg, self.top_rpm)
@@ -61,7 +89,8 @@ class SampleMachine:
             self.rotor = flexible_rotor(self.mass_kg, self.critical_rpm, self.top_rpm, planes)
             planes_mm = [disk.z_mm for disk in self.rotor.disk]
         self.planes = dict(zip(_names(planes, "plane"), planes_mm, strict=True))
-        self.radius_mm = rounded(150 * (self.mass_kg / 12) ** (1 / 3))
+        self.radius_mm = part.radius_mm or rounded(150 * (self.mass_kg / 12) ** (1 / 3))
+        self.holes = part.holes or usual.holes
         self.true_critical_rpm = [
             round(rpm) for rpm in build_beam(self.rotor).critical_speeds_rpm() if rpm < self.top_rpm
         ]
@@ -74,17 +103,13 @@ class SampleMachine:
             places = [(round(length_mm * (n + 0.85) / (probes + 1), 1), 0) for n in range(probes)]
         self.probes = dict(zip(_names(probes, "probe"), places, strict=True))
         self._set_levels(part)
+        self._size_the_tools()
 
     def _refuse_what_cannot_be(self, part: Part, planes: int, probes: int) -> None:
-        for flag, value in (("--grade", part.grade), ("--vibration", part.vibration)):
-            if value is not None and not 1e-6 <= value <= 1e6:
-                raise InputError(f"{flag}: give a number above 0, not {value:g}")
         if self.unit not in VIBRATION_UNITS:
             raise InputError(f"--unit: choose from {', '.join(VIBRATION_UNITS)}, not {part.unit!r:.40}")
-        if not all(map(math.isfinite, (self.mass_kg, self.top_rpm, *self.critical_rpm))):
-            raise InputError("--mass-kg, --top-rpm and --critical-rpm must be numbers")
-        if part.grade and (part.vibration or part.has_laser or not self.is_rigid):
-            raise InputError("--grade is for a rigid rotor with weights, and --vibration stands in its place")
+        if part.grade and (part.vibration or self.has_laser or not self.is_rigid):
+            raise InputError("--grade is for a rigid rotor with no laser, and --vibration stands in its place")
         if self.is_rigid:
             if planes > min(2, probes):
                 raise InputError("--planes: a rigid rotor takes one or two, and at least as many probes")
@@ -112,7 +137,7 @@ class SampleMachine:
 
         worst = response([*self.true_critical_rpm, self.top_rpm])
         self.grade, self.vibration = None, None
-        if self.is_rigid and not (part.vibration or part.has_laser):
+        if self.is_rigid and not (part.vibration or self.has_laser):
             self.grade = part.grade or _USUAL_GRADE
             self.permissible_g_mm = permissible_g_mm(self.grade, self.mass_kg, self.service_rpm) / len(self.planes)
         else:
@@ -140,6 +165,12 @@ class SampleMachine:
             conversion(self.unit, self.sensor_unit, min([self.top_rpm, *self.critical_rpm]))
         )
         self.noise_rms = max(0.001 / self.volts_per_unit, least_sensed / 8, 0.0015)
+
+    def _size_the_tools(self) -> None:
+        # A hole as deep as it is wide takes about a third of the most unbalance.
+        hole_mm3 = self.unbalance_g_mm[1] / 3 / self.radius_mm / _STEEL_G_MM3
+        self.bit_mm = min(max(rounded((4 * hole_mm3 / math.pi) ** (1 / 3)), 0.5), 40)
+        self.depth_mm = rounded(1.5 * self.bit_mm)
 
         self.burn_rpm = min([self.top_rpm, *(rounded(0.6 * rpm) for rpm in self.critical_rpm)])
         self.pulse_us = int(min(1000, rounded(1e6 / self.burn_rpm)))

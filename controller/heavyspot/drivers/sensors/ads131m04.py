@@ -10,7 +10,7 @@ few edges. The chip is then run at its sinc3 stage's rate, and the average that 
 
 import binascii
 import math
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,9 +22,13 @@ from heavyspot.drivers.sensors.acquisition import SpiConverter
 from heavyspot.drivers.sensors.conversion_grid import LEAST_EDGES, fit_grid, number_frames
 from heavyspot.drivers.sensors.gain_ranging import GainRanging
 from heavyspot.drivers.sensors.select_pulses import middle
+from heavyspot.drivers.sensors.spi_wiring import bus_wiring, open_bus
 from heavyspot.drivers.sensors.timed_bus import BLOCK_S, MOST_CORRUPT, Octets, TimedBus
 from heavyspot.drivers.tach.edge_log import EdgeLog
 from heavyspot.schema import Whole
+
+if TYPE_CHECKING:
+    from heavyspot.doctor.host import Host
 
 _FRAME_BYTES, _CHECKED_BYTES = 18, 15
 _FRAME_CLOCKS = 9 * _FRAME_BYTES
@@ -63,6 +67,22 @@ class Ads131m04Settings(SpiConverter):
     starter = """\
 ready_gpio = 22             # CHECK: the pin that DRDY is wired to
 max_gain = 4                # more only behind a buffer"""
+    parts = (
+        "An ADS131M04 converter board, with an 8.192 MHz oscillator",
+        "Analogue vibration sensors, each with a divider or a coupling capacitor that keeps it within ±1.2 V",
+    )
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        return open_bus(host)
+
+    def wiring(self) -> list[str]:
+        return [
+            "ADS131M04 AVDD, DVDD and SYNC/RESET to 3.3 V; AGND and DGND to ground; CLKIN to the oscillator",
+            *bus_wiring("ADS131M04", "SCLK", "DOUT", "DIN", "CS", self.chip_select_gpio),
+            f"ADS131M04 DRDY to GPIO {self.ready_gpio}",
+            "Each sensor across its input's two pins: AIN0P and AIN0N for input 0, and so on",
+        ]
 
     @model_validator(mode="after")
     def _suits_the_chip(self) -> Self:

@@ -11,6 +11,7 @@ from heavyspot.drivers.findings import ACCESS, Finding
 from heavyspot.drivers.roles import Samples
 from heavyspot.drivers.sensors.acquisition import SpiConverter
 from heavyspot.drivers.sensors.select_pulses import middle
+from heavyspot.drivers.sensors.spi_wiring import bus_wiring, open_bus
 from heavyspot.drivers.sensors.timed_bus import BLOCK_S, DESELECTED_S, MOST_CORRUPT, TimedBus
 from heavyspot.drivers.tach.edge_log import EdgeLog
 from heavyspot.schema import Number
@@ -33,6 +34,21 @@ class Mcp3208Settings(SpiConverter):
     spi_mode, usual_clock_hz, rate_key = 0, 200_000, "clock_hz"
     starter = "reference_v = 3.3"
     channel_starter = "bias_v = [1.0, 2.3]         # CHECK: a mean outside these is a dead or unplugged sensor"
+    parts = (
+        "An MCP3208 converter, with a 100 nF capacitor across its supply",
+        "Analogue accelerometers for 3.3 V, such as ADXL335 boards",
+    )
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        return open_bus(host)
+
+    def wiring(self) -> list[str]:
+        return [
+            "MCP3208 VDD (leg 16) and VREF (15) to 3.3 V; AGND (14) and DGND (9) to ground",
+            *bus_wiring("MCP3208", "CLK (13)", "DOUT (12)", "DIN (11)", "CS (10)", self.chip_select_gpio),
+            "Each sensor to 3.3 V and ground, and its output to its input: CH0 (leg 1), CH1 (2) and so on",
+        ]
 
     @model_validator(mode="after")
     def _suits_the_chip(self) -> Self:

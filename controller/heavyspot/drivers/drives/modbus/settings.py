@@ -12,12 +12,14 @@ from heavyspot.drivers.drives.modbus.profiles import DELTA, PROFILES, Profile
 from heavyspot.drivers.findings import Finding
 from heavyspot.drivers.roles import Drive, Operator
 from heavyspot.drivers.transports import DriveLine, Transports
+from heavyspot.drivers.usb_serial import port_named
 from heavyspot.errors import InputError
 from heavyspot.schema import AnyCase, Name, Number, PathText, Port, Positive, Table, Whole
 
 if TYPE_CHECKING:
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
+    from heavyspot.doctor.host import Host
 
 Word = Annotated[Whole, Field(ge=0, le=0xFFFF)]
 _FULL_SCALE_COUNTS = 20000
@@ -83,6 +85,10 @@ class DriveSettings(DriveDevice):
     timeout_s: Annotated[Number, Field(ge=0.02, le=1)] = 0.1
     link_timeout_s: Positive | None = None
     registers: RegisterMap | None = None
+    parts = (
+        "A variable-frequency drive with Modbus: RTU is by a USB RS-485 adapter, and TCP by the network",
+        "An emergency stop and a guard switch, for the drive's enable circuit",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -162,6 +168,22 @@ rpm_per_hz = 60             # CHECK: at the rotor. 60 with a two-pole motor, 30 
 ramp_rpm_s = 1000           # CHECK: the ramp that the drive is set to
 coast_s = 120               # CHECK: the longest that the rotor can coast
 # For another make, take out profile and rpm_per_hz, and add [drive.registers]: see docs/how-to/set-up-a-drive.md."""  # noqa: E501
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        port = port_named(host, "485|FTDI|CP210|1a86|Prolific")
+        return port and f"a serial adapter, {port}"
+
+    def wiring(self) -> list[str]:
+        link = [f"The drive to the Pi's network, as {self.host}"]
+        if self.serial_port():
+            link = [f"The drive's RS-485 pair to the adapter ({self.device}): + to +, − to −, and common to ground"]
+            link += [f"On the drive, set {self.make.line_parameters}"] if self.make else []
+        return [
+            *link,
+            "The emergency stop and the guard switch in series, in the drive's enable circuit",
+            "Leave the mains and motor wiring to an electrician. See docs/how-to/set-up-a-drive.md",
+        ]
 
     def open(self, stand: "Stand", transports: Transports, operator: Operator) -> Drive:
         from heavyspot.drivers.drives.modbus.driver import ModbusDrive

@@ -39,6 +39,11 @@ class DrillSettings(HeadSettings, DrillDevice):
     surface_tolerance_mm: Annotated[Number, Field(ge=0.02, le=10)] = 0.5
     bit_tolerance_mm: Annotated[Number, Field(ge=0.01, le=2)] = 0.1
     doctors_check = DRILL
+    parts = (
+        "A CNC machine with a GRBL board, limit switches and an insulated spindle",
+        "A drill bit, and a metal gauge block within its reach",
+        "An indexer: a rotary axis whose clutch grips the stopped rotor. Or you turn and clamp the rotor",
+    )
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
@@ -98,6 +103,18 @@ class DrillSettings(HeadSettings, DrillDevice):
             yield f"plane: {low.name!r} lies behind {high.name!r}, for the axial drill that comes from high z_mm"
         if recipe.drill and 60 * recipe.drill.max_depth_mm / recipe.drill.feed_mm_min > 0.8 * self.timeout_s:
             yield f"drill, feed_mm_min: the deepest hole takes too long for timeout_s = {self.timeout_s:g}"
+
+    def wiring(self) -> list[str]:
+        indexer = "D3 and D6 to the Y axis, which is the indexer, and A3 (M8) to its clutch"
+        return [
+            *super().wiring(),
+            *([] if self.is_turned_by_hand else [indexer]),
+            "D4 and D7 to the Z axis, which feeds the bit, and homes away from the rotor",
+            "The limit switches of X, Y and Z from D9, D10 and D12 to ground",
+            "D11 (PWM) to the spindle's speed input",
+            "A5 (probe) to the bit; ground to the rotor and the gauge block",
+            "The guard's switch must stop the spindle and the motor by wire. See docs/how-to/run-a-drill-cell.md",
+        ]
 
     def open(self, stand: "Stand", transports: Transports) -> DrillPress:
         from heavyspot.drivers.tools.drill.press import GrblDrill

@@ -10,12 +10,14 @@ from heavyspot.drivers.findings import PLACER, POSITIONER, Check, Finding
 from heavyspot.drivers.roles import Placer
 from heavyspot.drivers.tools.gcode import FixedGcode, PlaneGcode, SiteGcode, filled
 from heavyspot.drivers.transports import Transports
+from heavyspot.drivers.usb_serial import port_named
 from heavyspot.schema import Number, PathText
 
 if TYPE_CHECKING:
     from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
+    from heavyspot.doctor.host import Host
     from heavyspot.drivers.tools.grbl.connection import GrblSetup
     from heavyspot.drivers.tools.grbl.dry_run import Problem
 
@@ -29,6 +31,17 @@ class HeadSettings(Device):
     home: FixedGcode = ["$H"]
     park: FixedGcode
     doctors_check: ClassVar[Check] = POSITIONER
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        port = port_named(host, "Arduino|grbl|FluidNC|1a86")
+        return port and f"a board that may run GRBL, {port}"
+
+    def wiring(self) -> list[str]:
+        return [
+            f"The GRBL board to a USB port ({self.device}). The pins below are an Arduino Uno's",
+            "D2 (step) and D5 (direction) to the X axis, along the shaft",
+        ]
 
     def serial_port(self) -> str:
         return self.device
@@ -63,6 +76,10 @@ class HeadSettings(Device):
 
 class PositionerSettings(HeadSettings):
     move: PlaneGcode
+    parts = ("A GRBL board, and an axis with a limit switch that moves the beam along the shaft",)
+
+    def wiring(self) -> list[str]:
+        return [*super().wiring(), "The limit switch from D9 to ground"]
 
 
 class PlacerSettings(HeadSettings, PlacerDevice):
@@ -70,6 +87,7 @@ class PlacerSettings(HeadSettings, PlacerDevice):
     place: SiteGcode
     remove: SiteGcode
     doctors_check = PLACER
+    parts = ("A head on three axes, with a GRBL board, a screwdriver, bins of weights and a sensor for a weight",)
     starter = """\
 device = "/dev/ttyACM0"     # CHECK
 timeout_s = 120             # a stock board moves 500 mm a minute
@@ -83,6 +101,14 @@ park = ["G0 X-100 Y0 Z0"]
 move = ["G0 X{z_mm} Y{angle_deg} Z{bin}"]
 place = ["M3 S1000", "G4 P0.1", "M5"]
 remove = ["M4 S1000", "G4 P0.1", "M5"]"""
+
+    def wiring(self) -> list[str]:
+        return [
+            *super().wiring(),
+            "D3 and D6 to the Y axis, which turns the rotor; D4 and D7 to the Z axis, which picks a bin",
+            "D11 (PWM) and D13 (direction) to the screwdriver. D13 alone must not start it",
+            "The head's sensor from A5 to ground. See docs/how-to/set-up-grbl.md",
+        ]
 
     def open(self, stand: "Stand", transports: Transports) -> Placer:
         from heavyspot.drivers.tools.grbl.placer import GrblPlacer

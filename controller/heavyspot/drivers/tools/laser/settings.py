@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from heavyspot.config.recipe import Recipe
     from heavyspot.config.stand import Stand
     from heavyspot.doctor.context import CheckContext
+    from heavyspot.doctor.host import Host
 
 _LONGEST_LEAD_US = 5000
 
@@ -30,6 +31,25 @@ class LaserSettings(LaserDevice):
     max_pulse_us: Annotated[Whole, Field(ge=10, le=20_000)] = 2000
     max_duty: Annotated[Number, Field(gt=0, le=0.25)] = 0.05
     enable_lead_ms: Annotated[Whole, Field(ge=5, le=1000)] = 10
+    parts = (
+        "A pulsed laser that can remove the rotor's metal. It is Class 4",
+        "A Raspberry Pi Pico with the gate's firmware, and an isolator for each of the laser's signals",
+        "A light-tight enclosure with a locked door, a safety relay, an emergency stop and fume extraction",
+    )
+
+    @classmethod
+    def detected(cls, host: "Host") -> str | None:
+        return "the serial port /dev/ttyAMA0, which a gate may be on" if host.matching("/dev/ttyAMA0") else None
+
+    def wiring(self) -> list[str]:
+        return [
+            f"The Pico's GP0 to GPIO 15, its GP1 to GPIO 14, and its ground to the Pi's ({self.device})",
+            "GP2 to the tach's output",
+            "GP3 high while the door is closed, and GP4 high while the laser has no alarm, each by an isolator",
+            "GP6 to the laser's enable, and GP7 to its modulation, each by an isolator with 4.7 kΩ to ground",
+            "The door and the emergency stop must cut the laser and the drive by wire, through the safety relay. "
+            "See docs/reference/laser-gate.md",
+        ]
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
