@@ -1,12 +1,14 @@
 import itertools
+import json
+import re
 
 import pytest
 
 from heavyspot.config.setup import load_setup
-from heavyspot.config.starter import write_starter
+from heavyspot.config.starter import PARTS_NAME, write_starter
 from heavyspot.config.starter.part import Part
 from heavyspot.drivers.drives.modbus.profiles import PROFILES
-from heavyspot.drivers.table import BUILT_IN
+from heavyspot.drivers.table import BUILT_IN, find_device
 from heavyspot.errors import InputError
 from heavyspot_hil.bench import Bench
 from heavyspot_hil.example import Example
@@ -17,14 +19,65 @@ from support import heavyspot
 from support.person import PersonAtBench
 from support.rig import example_rig
 
-CHOICES = {flag: BUILT_IN["tach" if flag == "edges" else flag] for flag in ("drive", "placer", "adc", "edges")}
+
+@pytest.mark.parametrize(("adc", "drive"), list(itertools.product(BUILT_IN["adc"], BUILT_IN["drive"])))
+def test_any_sensors_go_with_any_drive(tmp_path, adc, drive):
+    stand = load_setup(write_starter(tmp_path, adc=adc, drive=drive)[0]).stand
+    assert (stand.adc.driver, stand.drive.driver) == (adc, drive)
+    example = Example(tmp_path)
+    assert rehearse(example, example.build_rig(1), Hardware()).warnings == []
+    listed = (tmp_path / PARTS_NAME).read_text()
+    assert set(stand.pins().values()) <= set(map(int, re.findall(r"GPIO (\d+) \(pin", listed)))
 
 
-def test_every_choice_of_hardware_gives_sound_files(tmp_path):
-    for number, choice in enumerate(itertools.product(*CHOICES.values())):
-        stand_file, _ = write_starter(tmp_path / str(number), **dict(zip(CHOICES, choice, strict=True)))
-        stand = load_setup(stand_file).stand
-        assert (stand.drive.driver, stand.placer.driver, stand.adc.driver, stand.tach.driver) == choice
+def test_every_device_that_is_bought_says_what_to_buy():
+    rows = [(section, driver) for section, drivers in BUILT_IN.items() for driver in drivers if driver != "manual"]
+    assert [row for row in rows if not find_device(*row).parts] == []
+
+
+def test_the_wiring_is_of_just_that_choice(tmp_path):
+    done = heavyspot("init", tmp_path, "--adc", "ads131m04", "--edges", "pigpio")
+    listed = (tmp_path / PARTS_NAME).read_text()
+    assert listed in done.stdout
+    # From the Pi's pinout.
+    pins = {"17": "11", "11": "23", "9": "21", "10": "19", "8": "24", "22": "15"}
+    assert dict(re.findall(r"GPIO (\d+) \(pin (\d+)\)", listed)) == pins
+    assert not re.search("MCP3208|GRBL|Modbus", listed)
+
+
+@pytest.mark.parametrize(
+    ("adc", "drive", "part"),
+    [
+        pytest.param("adxl345", "esc", Part(correction="tape"), marks=pytest.mark.slow),
+        pytest.param("mpu6050", "relay", Part(holes=7), marks=pytest.mark.slow),
+        ("sound-card", "manual", Part(correction="putty")),
+        pytest.param("ads131m04", "modbus-tcp", Part(correction="sliding"), marks=pytest.mark.slow),
+        pytest.param("mcp3208", "modbus-rtu", Part(correction="drill"), marks=pytest.mark.slow),
+    ],
+    ids=["tape", "clips", "putty", "sliding", "drill"],
+)
+def test_each_correction_balances_its_made_up_rotor(tmp_path, adc, drive, part):
+    write_starter(tmp_path, adc=adc, drive=drive, part=part)
+    done = heavyspot("demo", tmp_path, "--json")
+    truth = json.loads(done.stdout)["parts"][0]["truth"]
+    assert (done.returncode, truth["within_tolerance"], truth["unsafe_events"]) == (0, True, 0)
+    assert "Warning" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--adc sound-card --edges gpiod",
+        "--drive relay --critical-rpm 900",
+        "--correction putty --placer grbl",
+        "--drill --laser",
+        "--correction glue",
+        "--mass-kg nan",
+    ],
+)
+def test_choices_that_cannot_work_write_nothing(tmp_path, options):
+    done = heavyspot("init", tmp_path, *options.split())
+    assert (done.returncode, "Traceback" in done.stderr, list(tmp_path.iterdir())) == (2, False, [])
 
 
 def test_the_files_can_be_rehearsed_at_once(tmp_path):
@@ -38,7 +91,7 @@ def test_the_files_can_be_rehearsed_at_once(tmp_path):
     [
         Part(mass_kg=40, critical_rpm=[900, 3600], probes=3, unit="Mil", vibration=2),
         Part(mass_kg=0.2, top_rpm=12000, planes=1, probes=1, grade=2.5),
-        Part(mass_kg=0.5, has_laser=True),
+        Part(mass_kg=0.5, correction="laser"),
     ],
     ids=["flexible", "one-plane", "laser"],
 )

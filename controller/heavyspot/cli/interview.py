@@ -63,18 +63,20 @@ class Interview:
             self._number("holes", way.holes_question, self._machine.holes)
         if grade := self._machine.grade:
             self._number("grade", "The balance grade: 6.3 is usual, 2.5 is fine and 16 is coarse", grade)
-        return self.choices
+        if (edges := compose(self.choices, self._host).edges) != compose(self.choices).edges:
+            self.flags.append(f"--edges {edges}")
+        return replace(self.choices, edges=edges)
 
     @property
     def _machine(self) -> SampleMachine:
-        return compose(self.choices).machine
+        return compose(self.choices, self._host).machine
 
     def _with(self, key: str, value: Any) -> Choices:
         """Raises InputError if it does not go with the earlier answers."""
         if key in (each.name for each in fields(Part)):
             key, value = "part", replace(self.choices.part, **{key: value})
         choices = replace(self.choices, **{key: value})
-        compose(choices)
+        compose(choices, self._host)
         return choices
 
     def _fits(self, key: str, value: Any) -> bool:
@@ -83,14 +85,16 @@ class Interview:
         return False
 
     def _device(self, section: str, question: str, *, prefers_detected: bool = False) -> None:
-        notes, detected = {}, []
+        notes, places = {}, {}
         for driver in drivers_of(section):
             with suppress(InputError, OSError):
                 device = find_device(section, driver)
                 notes[driver] = next(iter(device.parts), "")
                 if place := device.detected(self._host):
                     notes[driver] += f"\nDetected: {place}"
-                    detected.append(driver)
+                    places[driver] = place
+        # A sign that several devices share says little of each.
+        detected = sorted(places, key=lambda driver: list(places.values()).count(places[driver]))
         self._menu(section, question + INIT_NOTES.get(section, ""), notes, detected if prefers_detected else [])
 
     def _menu(self, key: str, question: str, notes: dict[str, str], preferred: list[str] | None = None) -> None:
@@ -102,6 +106,8 @@ class Interview:
         for number, name in enumerate(names, 1):
             lines = [line for note in notes[name].splitlines() for line in textwrap.wrap(note, 100 - width)]
             print((f"{number:3}  {name}".ljust(width) + f"\n{' ' * width}".join(lines)).rstrip())
+        if unfit := [name for name in notes if name not in names]:
+            print(f"     (Not with this computer, or your earlier answers: {', '.join(unfit)})")
 
         def chosen(answer: str) -> str:
             if answer.isdecimal() and len(answer) < 4 and 1 <= int(answer) <= len(names):

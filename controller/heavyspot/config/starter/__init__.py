@@ -1,23 +1,30 @@
 """A commented stand file and recipe to start from, a list of their parts, and a rotor and a rig to rehearse on."""
 
-import itertools
 import os
 import re
 import tempfile
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from importlib.metadata import entry_points
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from heavyspot.config.setup import Setup, load_setup
+from heavyspot.config.stand import Stand
+from heavyspot.config.starter.corrections import CORRECTIONS
 from heavyspot.config.starter.part import Part, SampleMachine
 from heavyspot.config.starter.parts_list import parts_and_wiring
 from heavyspot.config.starter.rotors import rounded
+from heavyspot.drivers.findings import BOARD
 from heavyspot.drivers.table import BUILT_IN, ENTRY_POINTS, INIT_DEFAULTS, find_device
 from heavyspot.errors import InputError
+
+if TYPE_CHECKING:
+    from heavyspot.doctor.host import Host
 
 _NAMES = ("stand.toml", "recipe.toml")
 REHEARSAL_NAMES = ("rotor.toml", "rig.toml")
@@ -42,6 +49,7 @@ class Starter:
     texts: dict[str, str]
     """By the names of their files."""
     machine: SampleMachine
+    edges: str
 
     def write(self, folder: Path) -> list[Path]:
         """Returns the stand file and the recipe. If either is there, it writes nothing. It keeps any other file."""
@@ -75,32 +83,54 @@ def drivers_of(section: str) -> list[str]:
     return list(dict.fromkeys([INIT_DEFAULTS[section], *BUILT_IN[section], *added]))
 
 
-def compose(choices: Choices) -> Starter:
-    """The files' own checks know best what goes together, so they also settle the tach and the run permit."""
-    drivers = {"adc": choices.adc, "drive": choices.drive, "placer": choices.placer}
-    devices = {section: _device(section, driver) for section, driver in drivers.items()}
-    machine = SampleMachine(choices.part, devices["adc"], devices["drive"])
-    refusals = []
-    for has_permit, edges in itertools.product(
-        (False, True), [choices.edges] if choices.edges else drivers_of("tach")
-    ):
+def compose(choices: Choices, host: "Host | None" = None) -> Starter:
+    """The devices' own checks know best what goes together. So it tries for the simplest stand that they accept."""
+    if CORRECTIONS[choices.part.correction].accuracy and choices.placer != INIT_DEFAULTS["placer"]:
+        raise InputError(f"--placer: {choices.part.correction} is for a person to fit")
+    sensors, drive = _device("adc", choices.adc), _device("drive", choices.drive)
+    tachs, refusals = [choices.edges] if choices.edges else drivers_of("tach"), []
+    machine_for = cache(partial(SampleMachine, choices.part, sensors))
+    any_speeds = (True, False) if drive.is_automatic else (False,)
+    for has_permit, has_any_speed, edges in product((False, True), any_speeds, tachs):
         try:
-            drivers["tach"], devices["tach"] = edges, _device("tach", edges)
-            tables = {
-                section: f'[{section}]\ndriver = "{driver}"\n'
-                + devices[section].starter_text(driver, devices["tach"], choices.profile)
-                for section, driver in drivers.items()
-            }
-            values = {"tables": tables, "m": machine, "has_permit": has_permit, **devices}
-            texts = {
-                name: _TEMPLATES.get_template(f"{name}.j2").render(values) for name in (*_NAMES, *REHEARSAL_NAMES)
-            }
-            return Starter(
-                texts | {PARTS_NAME: parts_and_wiring(_loaded(texts).stand, machine.correction)}, machine
-            )
+            shared_input = _device("tach", edges).model_fields.get("input")
+            machine = machine_for(has_any_speed, shared_input and shared_input.default)
+            texts, stand = _rendered(replace(choices, edges=edges), machine, has_permit)
+            if host:
+                _require_board(stand, host)
+            return Starter(texts, machine, edges)
         except InputError as error:
             refusals.append(error)
-    raise refusals[0]
+    # A refusal of the recipe means that the devices went together, so it is nearer the cause.
+    raise next((error for error in refusals if _NAMES[1] in str(error)), refusals[0])
+
+
+def _rendered(choices: Choices, machine: SampleMachine, has_permit: bool) -> tuple[dict[str, str], Stand]:
+    drivers = {"tach": str(choices.edges), "adc": choices.adc, "drive": choices.drive, "placer": choices.placer}
+    devices = {section: _device(section, driver) for section, driver in drivers.items()}
+    tables = {
+        section: f'[{section}]\ndriver = "{driver}"\n'
+        + devices[section].starter_text(driver, devices["tach"], choices.profile)
+        for section, driver in drivers.items()
+    }
+    if accuracy := CORRECTIONS[machine.correction].accuracy:
+        tables["placer"] = re.sub(r"(?m)^accuracy = \S+", f"accuracy = {accuracy}", tables["placer"])
+
+    def render(names: Iterable[str], **values: Any) -> dict[str, str]:
+        return {name: _TEMPLATES.get_template(f"{name}.j2").render(values, m=machine) for name in names}
+
+    texts = render(_NAMES, tables=tables, has_permit=has_permit, **devices)
+    stand = _loaded(texts).stand
+    return texts | render(REHEARSAL_NAMES, stand=stand) | {
+        PARTS_NAME: parts_and_wiring(stand, machine.correction)
+    }, stand
+
+
+def _require_board(stand: Stand, host: "Host") -> None:
+    for device in stand.devices.values():
+        for finding in device.check_host(host):
+            if (finding.check, finding.level) == (BOARD.name, "fault"):
+                raise InputError(finding.text)
 
 
 def _device(section: str, driver: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from heavyspot.balancing.tolerances import permissible_g_mm
 from heavyspot.balancing.units import VIBRATION_UNITS, conversion, derivative_order, plain_unit
 from heavyspot.config.starter.corrections import CORRECTIONS
 from heavyspot.config.starter.rotors import flexible_rotor, rigid_rotor, rounded
-from heavyspot.drivers.device import DriveDevice, SensorDevice
+from heavyspot.drivers.device import SensorDevice
 from heavyspot.errors import InputError
 from heavyspot.rotor.beam import build_beam
 from heavyspot.rotor.response import influence
@@ -64,7 +65,14 @@ class Part:
 class SampleMachine:
     """Every figure in the starter files. Those that nobody gave are in proportion to the tolerance."""
 
-    def __init__(self, part: Part, sensors: type[SensorDevice], drive: type[DriveDevice]) -> None:
+    def __init__(
+        self, part: Part, sensors: type[SensorDevice], has_any_speed: bool, tach_input: int | None
+    ) -> None:
+        """`has_any_speed` is of the drive. `tach_input` is the sensors' input that the tach takes, if any."""
+        self.has_any_speed = has_any_speed
+        inputs = [number for number in range(0, sensors.inputs, sensors.input_step) if number != tach_input]
+        # Most sound cards have only two inputs.
+        usual_probes = min(2, len(inputs)) if tach_input is None else 1
         self.critical_rpm, self.correction = sorted(part.critical_rpm), part.correction
         self.has_laser, self.has_drill = part.correction == "laser", part.correction == "drill"
         usual = CORRECTIONS[part.correction]
@@ -72,15 +80,18 @@ class SampleMachine:
         self.mass_kg = part.mass_kg or usual.mass_kg
         usual_rpm = rounded(1.3 * self.critical_rpm[-1]) if self.critical_rpm else usual.top_rpm
         self.top_rpm = part.top_rpm or usual_rpm
-        self.unit = plain_unit(part.unit or ("mm/s" if self.is_rigid else "um"))
-        planes = part.planes or len(self.critical_rpm) or min(2, part.probes or sensors.inputs)
-        probes = part.probes or max(planes, min(2, sensors.inputs))
+        known = sensors.channel_defaults("")
+        self.knows_scale = "volts_per_unit" in known
+        self.unit = plain_unit(part.unit or ("mm/s" if self.is_rigid or known.get("unit") == "g" else "um"))
+        planes = part.planes or len(self.critical_rpm) or min(usual.planes, part.probes or usual_probes)
+        probes = part.probes or max(planes, min(usual.planes, usual_probes))
+        self.inputs = inputs[:probes]
         self._refuse_what_cannot_be(part, planes, probes)
 
         self.max_speed_rpm = max(3600, math.ceil(1.1 * self.top_rpm))
         self.service_rpm = rounded(self.top_rpm * 5 / 3)
-        # Nobody can hold a critical speed by hand.
-        beside_rpm = [rounded(_BESIDE_CRITICAL * rpm) for rpm in self.critical_rpm if not drive.is_automatic]
+        # Only a good drive can hold a critical speed.
+        beside_rpm = [rounded(_BESIDE_CRITICAL * rpm) for rpm in self.critical_rpm if not has_any_speed]
         self.balance_rpm = [*beside_rpm, self.top_rpm] if beside_rpm else []
         if self.is_rigid:
             self.rotor = rigid_rotor(self.mass_kg, self.top_rpm)
@@ -89,23 +100,25 @@ class SampleMachine:
             self.rotor = flexible_rotor(self.mass_kg, self.critical_rpm, self.top_rpm, planes)
             planes_mm = [disk.z_mm for disk in self.rotor.disk]
         self.planes = dict(zip(_names(planes, "plane"), planes_mm, strict=True))
-        self.radius_mm = part.radius_mm or rounded(150 * (self.mass_kg / 12) ** (1 / 3))
+        self.radius_mm = part.radius_mm or rounded(usual.radius_mm * (self.mass_kg / usual.mass_kg) ** (1 / 3))
         self.holes = part.holes or usual.holes
         self.true_critical_rpm = [
             round(rpm) for rpm in build_beam(self.rotor).critical_speeds_rpm() if rpm < self.top_rpm
         ]
 
-        self.sensor_unit = "g" if derivative_order(self.unit) else "um"
+        self.sensor_unit = "g" if derivative_order(self.unit) or known.get("unit") == "g" else "um"
         length_mm = self.rotor.length_mm
         places = [(self.rotor.bearing[n % 2].z_mm, 90 * (n // 2)) for n in range(probes)]
         if self.sensor_unit == "um" and not self.is_rigid:
             # Off the middle, where every second mode stands still.
             places = [(round(length_mm * (n + 0.85) / (probes + 1), 1), 0) for n in range(probes)]
         self.probes = dict(zip(_names(probes, "probe"), places, strict=True))
-        self._set_levels(part)
+        self._set_levels(part, known.get("volts_per_unit"))
         self._size_the_tools()
 
     def _refuse_what_cannot_be(self, part: Part, planes: int, probes: int) -> None:
+        if len(self.inputs) < probes:
+            raise InputError(f"--probes: there are inputs for {len(self.inputs)}, and each plane needs a sensor")
         if self.unit not in VIBRATION_UNITS:
             raise InputError(f"--unit: choose from {', '.join(VIBRATION_UNITS)}, not {part.unit!r:.40}")
         if part.grade and (part.vibration or self.has_laser or not self.is_rigid):
@@ -120,7 +133,7 @@ class SampleMachine:
         elif derivative_order(self.unit) > 1:
             raise InputError("--unit: the rig judges a flexible rotor by displacement or velocity")
 
-    def _set_levels(self, part: Part) -> None:
+    def _set_levels(self, part: Part, own_scale: Any) -> None:
         probes_mm, angles_deg = zip(*self.probes.values(), strict=True)
 
         def response(speeds_rpm: list[float]) -> float:
@@ -158,7 +171,7 @@ class SampleMachine:
         self.is_adxl335 = (
             self.is_rigid and self.sensor_unit == "g" and self.top_rpm <= 3600 and 0.1 < trip_sensed < 3
         )
-        self.volts_per_unit = (
+        self.volts_per_unit = own_scale or (
             _ADXL335_V_PER_G if self.is_adxl335 else min(rounded(0.9 / trip_sensed), _MOST_V_PER_UNIT)
         )
         least_sensed = (self.vibration or level) * abs(
@@ -167,6 +180,10 @@ class SampleMachine:
         self.noise_rms = max(0.001 / self.volts_per_unit, least_sensed / 8, 0.0015)
 
     def _size_the_tools(self) -> None:
+        self.sliding_g = rounded(0.8 * self.unbalance_g_mm[1] / self.radius_mm)
+        self.tape_g_per_mm = min(max(rounded(self.permissible_g_mm / 4 / self.radius_mm), 1e-6), 10)
+        self.hub_radius_mm = rounded(self.radius_mm / 4)
+
         # A hole as deep as it is wide takes about a third of the most unbalance.
         hole_mm3 = self.unbalance_g_mm[1] / 3 / self.radius_mm / _STEEL_G_MM3
         self.bit_mm = min(max(rounded((4 * hole_mm3 / math.pi) ** (1 / 3)), 0.5), 40)
