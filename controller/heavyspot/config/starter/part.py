@@ -161,7 +161,9 @@ class SampleMachine:
         level = worst * self.permissible_g_mm
         usual_trip = _USUAL_TRIP_MM_S * abs(conversion("mm/s", self.unit, self.top_rpm))
         self.trip = rounded(usual_trip if self.grade and 20 < usual_trip / level < 100 else 20 * level)
-        self.unbalance_g_mm = [rounded(times * self.permissible_g_mm) for times in (4, 9)]
+        # Tape on a hub corrects little.
+        times_out = (2.5, 5) if self.correction == "tape" else (4, 9)
+        self.unbalance_g_mm = [rounded(times * self.permissible_g_mm) for times in times_out]
         self.step_g = max(rounded(self.permissible_g_mm / 8 / self.radius_mm, 1), 1e-4)
 
         self.judged_unit = "mm/s" if derivative_order(self.unit) else "um"
@@ -182,7 +184,7 @@ class SampleMachine:
     def _size_the_tools(self) -> None:
         self.sliding_g = rounded(0.8 * self.unbalance_g_mm[1] / self.radius_mm)
         self.tape_g_per_mm = min(max(rounded(self.permissible_g_mm / 4 / self.radius_mm), 1e-6), 10)
-        self.hub_radius_mm = rounded(self.radius_mm / 4)
+        self.hub_radius_mm = rounded(self.radius_mm / 6)
 
         # A hole as deep as it is wide takes about a third of the most unbalance.
         hole_mm3 = self.unbalance_g_mm[1] / 3 / self.radius_mm / _STEEL_G_MM3

@@ -39,7 +39,7 @@ _HEADER_PINS = (
 )
 """The place of each GPIO on a Pi's 40-pin header."""
 _TITLES = {"adc": "sensors", "drive": "motor"}
-_PERMIT_PART = "A watchdog relay: a retriggerable timer, such as a 74HC123, that holds a relay for about 0.5 s"
+_PERMIT_PART = "A watchdog relay: a retriggerable timer, such as a 74HC123, that holds a relay for about 1 s"
 
 
 def parts_and_wiring(stand: Stand, correction: str) -> str:
