@@ -66,13 +66,13 @@ class SampleMachine:
     """Every figure in the starter files. Those that nobody gave are in proportion to the tolerance."""
 
     def __init__(
-        self, part: Part, sensors: type[SensorDevice], has_any_speed: bool, tach_input: int | None
+        self, part: Part, sensors: type[SensorDevice], has_any_speed: bool, tach_takes_input: bool
     ) -> None:
-        """`has_any_speed` is of the drive. `tach_input` is the sensors' input that the tach takes, if any."""
+        """`has_any_speed` is of the drive."""
         self.has_any_speed = has_any_speed
-        inputs = [number for number in range(0, sensors.inputs, sensors.input_step) if number != tach_input]
+        inputs = range(0, sensors.inputs - tach_takes_input, sensors.input_step)
         # Most sound cards have only two inputs.
-        usual_probes = min(2, len(inputs)) if tach_input is None else 1
+        usual_probes = 1 if tach_takes_input else min(2, len(inputs))
         self.critical_rpm, self.correction = sorted(part.critical_rpm), part.correction
         self.has_laser, self.has_drill = part.correction == "laser", part.correction == "drill"
         usual = CORRECTIONS[part.correction]
