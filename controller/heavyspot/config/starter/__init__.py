@@ -93,7 +93,7 @@ def compose(choices: Choices, host: "Host | None" = None) -> Starter:
     any_speeds = (True, False) if drive.is_automatic else (False,)
     for has_permit, has_any_speed, edges in product((False, True), any_speeds, tachs):
         try:
-            machine = machine_for(has_any_speed, "input" in _device("tach", edges).model_fields)
+            machine = machine_for(has_any_speed)
             texts, stand = _rendered(replace(choices, edges=edges), machine, has_permit)
             if host:
                 _require_board(stand, host)

@@ -65,14 +65,9 @@ class Part:
 class SampleMachine:
     """Every figure in the starter files. Those that nobody gave are in proportion to the tolerance."""
 
-    def __init__(
-        self, part: Part, sensors: type[SensorDevice], has_any_speed: bool, tach_takes_input: bool
-    ) -> None:
+    def __init__(self, part: Part, sensors: type[SensorDevice], has_any_speed: bool) -> None:
         """`has_any_speed` is of the drive."""
         self.has_any_speed = has_any_speed
-        inputs = range(0, sensors.inputs - tach_takes_input, sensors.input_step)
-        # Most sound cards have only two inputs.
-        usual_probes = 1 if tach_takes_input else min(2, len(inputs))
         self.critical_rpm, self.correction = sorted(part.critical_rpm), part.correction
         self.has_laser, self.has_drill = part.correction == "laser", part.correction == "drill"
         usual = CORRECTIONS[part.correction]
@@ -83,9 +78,9 @@ class SampleMachine:
         known = sensors.channel_defaults("")
         self.knows_scale = "volts_per_unit" in known
         self.unit = plain_unit(part.unit or ("mm/s" if self.is_rigid or known.get("unit") == "g" else "um"))
-        planes = part.planes or len(self.critical_rpm) or min(usual.planes, part.probes or usual_probes)
-        probes = part.probes or max(planes, min(usual.planes, usual_probes))
-        self.inputs = inputs[:probes]
+        planes = part.planes or len(self.critical_rpm) or min(usual.planes, part.probes or sensors.usual_sensors)
+        probes = part.probes or max(planes, min(usual.planes, sensors.usual_sensors))
+        self.inputs = range(0, sensors.inputs, sensors.input_step)[:probes]
         self._refuse_what_cannot_be(part, planes, probes)
 
         self.max_speed_rpm = max(3600, math.ceil(1.1 * self.top_rpm))
