@@ -105,6 +105,10 @@ gpio = 17                   # CHECK: one pulse a revolution, of 3.3 V at the mos
 edge = "rising"             # the mark's leading edge, where angles start
 pull = "none"               # "up" for an open-collector sensor
 standstill_s = 3            # this long with no pulse means at rest"""
+    parts = ("A reflective optical sensor with a digital output, and a strip of reflective tape for the rotor",)
+
+    def wiring(self) -> list[str]:
+        return [f"The optical sensor to 3.3 V and ground, and its output to GPIO {self.gpio}"]
 
     def pins(self) -> dict[str, int]:
         return {"gpio": self.gpio}
@@ -137,6 +141,8 @@ class SensorDevice(Device):
     """For a signal that the range has no room for, where there is no bias or gain to change."""
     can_time_itself: ClassVar[bool] = False
     """It keeps to the clock of a tach on a GPIO pin, even with no pin of its own."""
+    usual_sensors: ClassVar[int] = 2
+    """How many `heavyspot init` assumes."""
     input_step: ClassVar[int] = 1
     """From one sensor's input to the next, in the files that `heavyspot init` writes."""
     second_starter: ClassVar[str] = ""

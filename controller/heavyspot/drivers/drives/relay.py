@@ -5,6 +5,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from heavyspot.balancing.readings import OFF_SPEED
+from heavyspot.drivers.device import Device
 from heavyspot.drivers.drives.dead_man import SILENCE_S, DeadManPin, PinDriveDevice
 from heavyspot.drivers.findings import DRIVE, Finding
 from heavyspot.drivers.roles import DriveStatus, Operator, Speedometer, Wait
@@ -39,6 +40,11 @@ coast_s = 30                # CHECK: the longest that the rotor can coast"""
         "A 10 kΩ resistor",
         "A switch in the motor's supply that you can reach",
     )
+
+    @classmethod
+    def starter_text(cls, driver: str, tach: type[Device], profile: str | None) -> str:
+        text = super().starter_text(driver, tach, profile)
+        return text.replace('"pigpiod"', '"permit" ') if issubclass(tach, GpiodTach) else text
 
     def wiring(self) -> list[str]:
         rail = "ground" if self.active == "high" else "3.3 V"

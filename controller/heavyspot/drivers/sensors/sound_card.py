@@ -81,6 +81,7 @@ class SoundCard(SensorDevice):
     full_scale_v: Annotated[Number, Field(ge=0.001, le=100)] = 1.0
     coupling_hz: Annotated[Number, Field(ge=0, le=100)] = 0.0
     inverted: bool = False
+    usual_sensors = 1
     jumper_remedy = "A sound card needs no jumper: its tach and its sensors have the same delay"
     parts = (
         "A sound card with a line input: stereo for one plane, or three or more inputs for two planes",
