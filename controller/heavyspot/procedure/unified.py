@@ -133,7 +133,10 @@ class Unified:
             if not correction and not corrector.is_reversible:
                 raise CannotBalance("the least that the tool can remove is too much for this tolerance")
             # With a trial still on, the rotor has yet to be judged as it will leave.
-            if not corrector.trial and planner.aim.gain(change) <= _LEAST_GAIN * corrector.is_reversible:
+            # And while a calibrated laser's strength is lost in the noise, so is the gain from a burn.
+            is_probing = corrector.is_calibrated and planner.aim.doubt(change) > 0.2
+            is_useless = planner.aim.gain(change) <= _LEAST_GAIN * corrector.is_reversible
+            if is_useless and not (corrector.trial or is_probing):
                 if recipe.tolerance.holds_unbalance and not self.judgement.residuals and corrector.is_reversible:
                     yield from self.run_trial(planner, planner.individual(planner.least_known_plane(), self.trials))
                     return True
