@@ -2,16 +2,36 @@ import re
 
 import pytest
 
-from heavyspot.config.dimensions import Dimensions
 from heavyspot.config.recipe import Recipe
 from heavyspot.config.setup import load_recipe
-from heavyspot.config.sketch import sketched_recipe
+from heavyspot.config.sketch import Sketch, sketched_recipe
 from heavyspot.errors import InputError
 from support.rig import example_setup
 
 STAND = example_setup().stand
-RATING = {"mass_kg": 9, "top_rpm": 1500, "grade": 6.3, "service_rpm": 3000, "vibration_unit": "mm/s", "trip": 11}
-TEXT = sketched_recipe(STAND, 'a "new" one', Dimensions(a_mm=40, b_mm=200, c_mm=60, r1_mm=80, r2_mm=90), **RATING)
+RATING = {"mass_kg": 9, "top_rpm": 1500, "grade": 6.3, "service_rpm": 3000}
+
+
+def sketched(name, **dimensions):
+    return sketched_recipe(Sketch(recipe=name, dimensions=dimensions, **RATING), example_setup().recipe(None))
+
+
+TEXT = """\
+name = "new"
+rotor_mass_kg = 9
+vibration_unit = "mm/s"
+speeds = { top_rpm = 1500 }
+limits = { trip = 11 }
+[dimensions]
+a_mm = 40.0
+b_mm = 200
+c_mm = 60
+r1_mm = 80
+r2_mm = 90.0
+[tolerance]
+grade = 6.3
+service_rpm = 3000
+"""
 
 
 def load(tmp_path, text):
@@ -34,7 +54,7 @@ def test_a_plane_may_add_keys_and_move_the_origin(tmp_path):
 
 
 def test_a_single_plane_may_be_overhung(tmp_path):
-    recipe = load(tmp_path, sketched_recipe(STAND, "fan", Dimensions(a_mm=-50, c_mm=250, r1_mm=80), **RATING))
+    recipe = load(tmp_path, sketched('a "new" fan', a_mm=-50, c_mm=250, r1_mm=80))
     assert ([plane.z_mm for plane in recipe.plane], recipe.tolerance.bearings_z_mm) == ([-50], (0, 200))
 
 

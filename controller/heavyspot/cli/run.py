@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from heavyspot.cli.console import JsonFlag, VerboseFlag, print_json
+from heavyspot.cli.send import CustomerOption, OperatorOption, OrderOption
 from heavyspot.cli.serving import service_in_terminal
 from heavyspot.errors import InputError
 
@@ -15,6 +16,9 @@ def run(
     stand: Annotated[Path, typer.Argument(help="The stand file.")],
     serial: Annotated[str | None, typer.Option(help="Balance this one part at once, then exit.")] = None,
     recipe: Annotated[str | None, typer.Option(help="The part's recipe, where the stand has several.")] = None,
+    operator: OperatorOption = None,
+    order: OrderOption = None,
+    customer: CustomerOption = None,
     batch: Annotated[int, typer.Option(min=0, help="Balance up to this many parts, fed by the handler.")] = 0,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the part that is held, then exit.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Check the stand and its recipes; move nothing.")] = False,
@@ -29,6 +33,8 @@ def run(
     setup = load_setup(stand)
     if recipe is not None and serial is None:
         raise InputError("--recipe goes with --serial")
+    if (operator or order or customer) and serial is None:
+        raise InputError("--operator, --order and --customer go with --serial")
     if batch and not (serial and setup.stand.handler):
         raise InputError(f"--batch needs --serial, as the serials' prefix, and a [handler] in {stand}")
     if resume and serial:
@@ -55,9 +61,10 @@ def run(
         return
 
     from heavyspot.control.batch import run_batch
-    from heavyspot.control.dispatcher import checked_serial
+    from heavyspot.control.dispatcher import checked_labels, checked_serial
 
     only = None if serial is None else (checked_serial(serial), setup.recipe(recipe))
+    labels = checked_labels(operator=operator, order=order, customer=customer)
     records, is_sound = list[dict[str, Any]](), True
     takes_orders = not (only or resume)
     with service_in_terminal(
@@ -73,9 +80,9 @@ def run(
         elif only and batch and setup.stand.handler:
             handler, is_leaving = setup.stand.handler, service.leaving.is_set
             on_part = records.append if as_json else None
-            is_sound = run_batch(controller, handler, only[1], only[0], batch, is_leaving, on_part)
+            is_sound = run_batch(controller, handler, only[1], only[0], batch, is_leaving, on_part, labels)
         elif only:
-            records = [controller.balance(*only)]
+            records = [controller.balance(*only, labels)]
         else:
             service.take_orders()
     if as_json:

@@ -21,6 +21,9 @@ send = typer.Typer(
 TimeoutOption = Annotated[
     float, typer.Option(min=0.1, max=290, help="Seconds to keep trying. After that the command cannot act.")
 ]
+OperatorOption = Annotated[str | None, typer.Option(help="Who balances the part, for its record.")]
+OrderOption = Annotated[str | None, typer.Option(help="The order's number, for the part's record.")]
+CustomerOption = Annotated[str | None, typer.Option(help="The customer, for the part's record.")]
 _TIMEOUT_S = 5.0
 
 
@@ -65,13 +68,30 @@ def select(
 def start(
     serial: Annotated[str, typer.Argument(help="The part's serial.")],
     recipe: Annotated[str | None, typer.Option(help="Its recipe, if not the selected or only one.")] = None,
+    operator: OperatorOption = None,
+    order: OrderOption = None,
+    customer: CustomerOption = None,
     to: ToOption = LOCAL_CONTROL,
     key: KeyOption = None,
     timeout: TimeoutOption = _TIMEOUT_S,
     as_json: JsonFlag = False,
 ) -> None:
     """Balance the part that is on the stand. The rotor will turn."""
-    _Sender(to, key, timeout, as_json).send("start", serial=serial, recipe=recipe)
+    labels = {"operator": operator, "order": order, "customer": customer}
+    _Sender(to, key, timeout, as_json).send("start", serial=serial, recipe=recipe, **labels)
+
+
+@send.command()
+def answer(
+    prompt: Annotated[str, typer.Argument(help="The question's id, as `heavyspot watch` shows it.")],
+    text: Annotated[str, typer.Argument(help="What you would type at the stand. Leave it out to confirm.")] = "",
+    to: ToOption = LOCAL_CONTROL,
+    key: KeyOption = None,
+    timeout: TimeoutOption = _TIMEOUT_S,
+    as_json: JsonFlag = False,
+) -> None:
+    """Answer the question that the stand waits on. The rotor may then turn."""
+    _Sender(to, key, timeout, as_json).send("answer", prompt=prompt, text=text)
 
 
 def _add_plain(op: str, purpose: str) -> None:
@@ -125,7 +145,8 @@ def _line(entry: dict[str, Any]) -> str:
 
     request, answer = entry["request"], entry["answer"] or {"ok": None}
     who = f"{entry['name'] or 'unlisted'} ({entry['key'][:8]})" if entry["key"] else "local"
-    given = [f"{name}={request[name]!r}" for name in ("serial", "recipe", "bins") if name in request]
+    shown = ("serial", "recipe", "bins", "prompt", "text", "by", "via")
+    given = [f"{name}={request[name]!r}" for name in shown if name in request]
     outcome = {True: "taken", False: f"refused: {answer.get('error')}", None: "outcome unknown"}[answer["ok"]]
     line = f"{local_time(entry['time'])}  {who}  {' '.join([request['op'], *given])}  {outcome}"
     return printable(line)

@@ -21,7 +21,7 @@ def service_in_terminal(
     from heavyspot.cli.daemon import running_service
     from heavyspot.interfaces.terminal.ending import report_command
     from heavyspot.interfaces.terminal.narration import Narrator, alarm_line
-    from heavyspot.interfaces.terminal.operator import TerminalOperator
+    from heavyspot.interfaces.terminal.operator import TerminalOperator, is_terminal_seen
 
     log = start_log(screen := BackgroundScreen())
     narrator = Narrator(log.info, lambda record: report_command(record, setup.database), screen.show, verbose)
@@ -43,7 +43,7 @@ def service_in_terminal(
     try:
         with running_service(setup, [] if quiet else [narrate], say_ready, takes_orders=takes_orders) as service:
             controller = service.controller
-            controller.attend(TerminalOperator(log.info, asking=screen.asking))
+            controller.attend(TerminalOperator(log.info, asking=screen.asking), is_seen=is_terminal_seen())
             narrator.held_record = lambda: controller.ledger.record(controller.held) if controller.held else None
             if not quiet and (held := narrator.held_record()):
                 narrator.end(held)

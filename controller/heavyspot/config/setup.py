@@ -26,9 +26,28 @@ class Setup:
     def reloaded(self) -> "Setup":
         """With the recipes as their files, and the stand file's list of them, are now. The hardware stays."""
         if self.path is None:
-            return self
+            return self._with_types()
         names = load_toml(self.path, Stand).recipes
-        return replace(self, recipes=_load_recipes(self.stand, names, self.path))
+        return replace(self, recipes=_load_recipes(self.stand, names, self.path))._with_types()
+
+    @property
+    def types_folder(self) -> Path:
+        """For the types made at the stand. It is beside the database, where the service may write."""
+        return self.database.with_name(f"{self.database.name}.types")
+
+    def type_files(self) -> list[Path]:
+        """Oldest first."""
+        numbered = [path for path in self.types_folder.glob("*.toml") if path.stem.isdecimal()]
+        return sorted(numbered, key=lambda path: int(path.stem))
+
+    def _with_types(self) -> "Setup":
+        """A recipe that the stand file lists takes the place of a type of the same name."""
+        recipes = dict(self.recipes)
+        for path in self.type_files():
+            recipe = checked_recipe(read_text(path, LIMIT_BYTES), path, self.stand)
+            if recipe.name.casefold() not in map(str.casefold, recipes):
+                recipes[recipe.name] = recipe
+        return replace(self, recipes=recipes)
 
     def key_files(self) -> tuple[Path, Path] | None:
         """The stand's own key and its list of allowed keys, if it has them."""
@@ -48,7 +67,15 @@ def load_setup(path: Path) -> Setup:
     stand = load_toml(path, Stand)
     if stand.calibration:
         stand = stand.model_copy(update={"calibration": str(path.parent / stand.calibration)})
-    return Setup(stand, _load_recipes(stand, stand.recipes, path), path.parent / stand.database, path)
+    return Setup(stand, _load_recipes(stand, stand.recipes, path), path.parent / stand.database, path)._with_types()
+
+
+def checked_recipe(text: str, path: Path, stand: Stand) -> Recipe:
+    """One that suits the stand. `path` names it in errors."""
+    recipe = _parsed_recipe(text, path, stand)
+    if faults := _mismatches(stand, recipe):
+        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+    return recipe
 
 
 def _load_recipes(stand: Stand, names: list[str], path: Path) -> dict[str, Recipe]:
@@ -84,8 +111,11 @@ def load_proving_recipe(path: Path, stand: Stand) -> Recipe:
 
 
 def load_recipe(path: Path, stand: Stand | None = None) -> Recipe:
+    return _parsed_recipe(read_text(path, LIMIT_BYTES), path, stand)
+
+
+def _parsed_recipe(text: str, path: Path, stand: Stand | None) -> Recipe:
     """A model that is named by its file is read in, so that the recipe on record is whole."""
-    text = read_text(path, LIMIT_BYTES)
     data = with_probes(parse_toml(text, path), [channel.name for channel in stand.channel] if stand else [])
     for key, value in data.items():
         if key.strip().lower() == "model" and isinstance(value, str):

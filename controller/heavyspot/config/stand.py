@@ -72,6 +72,10 @@ class PermitSettings(Table):
     gpio: Gpio
 
 
+class ScreenSettings(Table):
+    commands: bool = False
+
+
 class FilterSection(Table):
     kind: Annotated[Literal["low-pass", "high-pass"], AnyCase]
     corner_hz: Positive
@@ -118,6 +122,7 @@ class Stand(Document):
     handler: HandlerSettings | None = None
     zeromq: ZeromqSettings = ZeromqSettings()
     plc: PlcSettings | None = None
+    screen: ScreenSettings = ScreenSettings()
 
     @field_validator("channel", mode="before")
     @classmethod

@@ -17,6 +17,7 @@ def run_batch(
     parts: int,
     is_leaving: Callable[[], bool],
     on_part: Callable[[Message], None] | None = None,
+    labels: dict[str, str] | None = None,
 ) -> bool:
     """Whether the batch ran to its end and every part passed. An aborted or held part stays on the stand.
 
@@ -26,7 +27,7 @@ def run_batch(
     last = None
     try:
         while done < parts and not is_leaving() and controller.change_part(recipe, last, load=True):
-            last = controller.balance(f"{prefix}-{controller.ledger.last_part() + 1}", recipe)
+            last = controller.balance(f"{prefix}-{controller.ledger.last_part() + 1}", recipe, labels)
             if on_part:
                 on_part(last)
             if last["verdict"] in ("aborted", None):

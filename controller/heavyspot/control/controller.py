@@ -1,6 +1,6 @@
 """The stand as a whole: it sees that every part ends safely and on record, or is held to go on later."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
 
@@ -40,15 +40,16 @@ class Controller:
         self.magazine = Magazine(stand.placer, ledger)
         self._machine = Machine(stand, transports, acquire, events, self.magazine)
         self.abort, self.hold = self._machine.abort, self._machine.hold
+        self.prompter = self._machine.prompter
         self._raw_folder = (
             RawFolder(ledger.path.parent / stand.raw_runs, stand.raw_runs_quota_mb) if stand.raw_runs else None
         )
         self.held: int | None = None
         """The part that waits to be resumed or aborted."""
 
-    def attend(self, operator: Operator) -> None:
-        """From now on this person does what no device of the stand can."""
-        self._machine.operator = operator
+    def attend(self, operator: Operator, *, is_seen: bool = True) -> None:
+        """From now on this person does what no device of the stand can. Not `is_seen`, it is only a log."""
+        self.prompter.terminal, self.prompter.is_terminal_seen = operator, is_seen
 
     def start(self) -> None:
         """Come up safe. A part that an earlier run left open is held, and nothing moves until someone says so."""
@@ -81,21 +82,29 @@ class Controller:
     def close(self) -> None:
         self._machine.idle_drive.close()
 
-    def balance(self, serial: str, recipe: Recipe) -> Message:
-        """Returns the part's record, whose verdict is None if the part is held."""
-        return self.perform("balance", serial, recipe, procedure_for)
+    def balance(self, serial: str, recipe: Recipe, labels: Mapping[str, str] | None = None) -> Message:
+        """Returns the part's record, whose verdict is None if the part is held. `labels` go into it as they are."""
+        return self.perform("balance", serial, recipe, procedure_for, labels)
 
-    def perform(self, purpose: str, serial: str, recipe: Recipe, procedure: Procedure) -> Message:
+    def perform(
+        self,
+        purpose: str,
+        serial: str,
+        recipe: Recipe,
+        procedure: Procedure,
+        labels: Mapping[str, str] | None = None,
+    ) -> Message:
         """Run any procedure on the rotor, and record it as a part of this purpose."""
         self.abort_held()
         self.events.publish("state", state="starting", serial=serial, recipe=recipe.name)
+        self.events.publish("unbalance", serial=serial, spin=0, planes=[])
         try:
             learned = self.ledger.part_type(*type_key(self._stand, recipe)) if recipe.method.learn else PartType()
             is_new = not (learned.modes or recipe.coefficients or purpose in ("calibrate", "master"))
             known, calibration = from_calibration(self._stand, recipe) if is_new else (learned.known(), {})
             tool, holes = self.ledger.tool_memory(self._stand.tool.correction), self.ledger.holes_in(serial, recipe)
             outset = Outset(known, tuple(self.magazine.empty_bins()), tool, holes, calibration)
-            part = self.ledger.begin_part(serial, recipe, purpose, outset)
+            part = self.ledger.begin_part(serial, recipe, purpose, outset, labels)
         except MachineFault as fault:
             self.events.alarm(fault, serial)
             self.events.publish("state", state="aborted", serial=serial)
@@ -115,6 +124,7 @@ class Controller:
             self._finish(part, "aborted", Verdict(False, "The part was interrupted, and not resumed"))
 
     def reset(self) -> None:
+        self.prompter.withdraw()
         self.events.publish("state", state="resetting")
         self.events.publish("state", state="idle")
 
@@ -175,7 +185,7 @@ class Controller:
                 warn = partial(self._warn_of_raw_run, serial)
                 raw_runs = opened.enter_context(closing(RawRuns(self._raw_folder, warn)))
             supervisor, correcting = opened.enter_context(self._machine.opened(recipe, serial))
-            cycle = Cycle(recipe, actions, supervisor, correcting, raw_runs, self._machine.operator)
+            cycle = Cycle(recipe, actions, supervisor, correcting, raw_runs, self.prompter)
             verdict = cycle.run(procedure, is_resumed=is_resumed)
             if cycle.lesson and verdict.passed:
                 self._learn(actions.part, serial, recipe, cycle.lesson)

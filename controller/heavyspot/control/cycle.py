@@ -110,6 +110,8 @@ class Cycle:
             for reading in request.readings:
                 self._ledger.add_reading(self._part, self._spins, reading)
                 self._publish(reading, "balance")
+            if request.unbalance:
+                self._events.publish("unbalance", serial=self._serial, spin=self._spins, planes=request.unbalance)
         elif isinstance(request, Remember):
             self._ledger.remember_tool(self._correcting.kind, request.tool)
             if request.warning:

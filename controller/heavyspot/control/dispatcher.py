@@ -5,8 +5,10 @@ import threading
 from collections.abc import Callable, Sequence
 
 from heavyspot.config.setup import Setup
+from heavyspot.config.sketch import Sketch, sketched_recipe
 from heavyspot.control.controller import Controller
 from heavyspot.control.events import Message
+from heavyspot.control.new_type import store_type
 from heavyspot.errors import InputError
 
 AT_WORK = ("starting", "execute", "unholding")
@@ -16,10 +18,19 @@ Order = Callable[[Controller], object]
 
 
 def checked_serial(serial: str) -> str:
-    serial = serial.strip()
-    if not 0 < len(serial) <= 200 or not serial.isprintable():
-        raise InputError(f"serial {serial!r:.60}: must be 1 to 200 printable characters")
-    return serial
+    return _checked("serial", serial)
+
+
+def checked_labels(**labels: str | None) -> dict[str, str]:
+    """Texts for a part's record. Those that are blank are left out."""
+    return {key: _checked(key, text) for key, text in labels.items() if text and text.strip()}
+
+
+def _checked(key: str, text: str) -> str:
+    text = text.strip()
+    if not 0 < len(text) <= 200 or not text.isprintable():
+        raise InputError(f"{key} {text!r:.60}: must be 1 to 200 printable characters")
+    return text
 
 
 class CommandDispatcher:
@@ -54,24 +65,40 @@ class CommandDispatcher:
         setup = self.setup.reloaded()
         self.recipe, self.setup = setup.recipe(recipe).name, setup
 
-    def start(self, serial: str, recipe: str | None = None) -> None:
+    def new_type(self, sketch: Sketch) -> None:
+        setup = self.setup.reloaded()
+        store_type(setup, sketched_recipe(sketch, setup.recipe(sketch.like)))
+        self.setup = setup.reloaded()
+
+    def start(
+        self,
+        serial: str,
+        recipe: str | None = None,
+        labels: dict[str, str] | None = None,
+        *,
+        can_answer: bool = False,
+    ) -> None:
+        """`can_answer` says that the caller can answer prompts, which a PLC cannot."""
         serial, setup = checked_serial(serial), self.setup.reloaded()
         chosen = setup.recipe(recipe or self.recipe)
         with self._lock:
             if self.state not in FREE or not self._takes_orders:
                 raise InputError("a part is in hand")
             self.setup = setup
-            self._order("starting", lambda controller: controller.balance(serial, chosen))
+            self._order("starting", lambda controller: controller.balance(serial, chosen, labels), can_answer)
 
     def hold(self) -> None:
         """Bring the rotor to rest at the next safe moment, and keep the part for `resume`."""
         with self._lock:
             self._require("hold", AT_WORK, needs_orders=True).hold.set()
 
-    def resume(self) -> None:
+    def resume(self, *, can_answer: bool = False) -> None:
         with self._lock:
             self._require("resume", ("held",), needs_orders=True)
-            self._order("unholding", Controller.resume)
+            self._order("unholding", Controller.resume, can_answer)
+
+    def answer(self, prompt: str, text: str, by: str) -> None:
+        self._require("take an answer", AT_WORK).prompter.answer(prompt, text, by)
 
     def abort(self) -> None:
         with self._lock:
@@ -107,9 +134,10 @@ class CommandDispatcher:
             raise InputError(f"this run takes no orders, so it cannot {command}")
         return self.controller
 
-    def _order(self, state: str, order: Order) -> None:
+    def _order(self, state: str, order: Order, can_answer: bool) -> None:
         controller = self._require("start", (self.state,))
         controller.abort.clear()
         controller.hold.clear()
+        controller.prompter.is_ordered_by_client = can_answer
         self.state, self._has_ordered = state, True
         self.orders.put(order)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from heavyspot.drivers.device import DriveDevice
+from heavyspot.drivers.prompt import stop_now
 from heavyspot.drivers.roles import Drive, Permit
 from heavyspot.errors import MachineFault
 
@@ -126,7 +127,7 @@ class DriveWatch:
         if urgency and not self._settings.is_automatic:
             # The permit is the stand's only way to stop a motor that a person has switched on.
             self._is_permitted = False
-            self._drive.tell(f"STOP NOW! {urgency}.")
+            self._drive.tell(stop_now(urgency))
 
     def _stop_ignored(self, cause: str) -> MachineFault:
         self._cut_off()

@@ -29,8 +29,12 @@ class Events:
         self._listeners, self._on_turn = listeners, on_turn
         self._sequence: Counter[str] = Counter()
         self._beat_s = float("-inf")
+        self.state: Message = {"state": "stopped"}
+        """The body of the last message on that topic."""
 
     def publish(self, topic: str, /, **body: Any) -> None:
+        if topic == "state":
+            self.state = body
         self._sequence[topic] += 1
         message = {**body, **self._envelope, "seq": self._sequence[topic], "time": time.time()}
         for listener in self._listeners:

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 from heavyspot.config.recipe import Plane, Recipe
 from heavyspot.control.actions import Actions
 from heavyspot.control.correcting import Correcting, described
 from heavyspot.control.supervisor import Supervisor
 from heavyspot.control.taping import read_tape_answer, tape_order
+from heavyspot.drivers.prompt import Prompt
 from heavyspot.drivers.roles import Wait
 from heavyspot.errors import InputError
 from heavyspot.procedure.fittings import sliding_order
@@ -45,10 +47,19 @@ def _site(plane: Plane, weight: Weight) -> str:
     return f"{plane_label(plane.name)}, hole {weight.hole + 1} ({angle_deg:g}°, radius {plane.radius_mm:g} mm)"
 
 
-def _removal(plane: Plane, weight: Weight) -> str:
+def _where(plane: Plane, weight: Weight) -> dict[str, Any]:
+    return {"plane": plane.name, "angle_deg": float(plane.hole_deg(weight.hole))}
+
+
+def _what(plane: Plane, weight: Weight) -> dict[str, Any]:
+    facts = {"hole": int(weight.hole) + 1, "radius_mm": plane.radius_mm, "mass_g": float(weight.mass_g)}
+    return _where(plane, weight) | facts
+
+
+def _removal(plane: Plane, weight: Weight) -> Prompt:
     if plane.tape:
-        return tape_order(plane, weight, is_removal=True)
-    return f"Take the {weight.mass_g:g} g off {_site(plane, weight)}."
+        return Prompt(tape_order(plane, weight, is_removal=True), **_where(plane, weight))
+    return Prompt(f"Take the {weight.mass_g:g} g off {_site(plane, weight)}.", "take-off", **_what(plane, weight))
 
 
 class HandPlacing(Correcting):
@@ -60,7 +71,8 @@ class HandPlacing(Correcting):
         """Before every start, a retry's too: hands may have gone in whenever the rotor stood still."""
         if self._stand.drive.is_automatic:
             with supervisor.left_to_hand():
-                self._operator.ask("Close the guard, then press Enter: the rotor will start.", supervisor.poll)
+                text = "Close the guard, then press Enter: the rotor will start."
+                self._operator.ask(Prompt(text, "close-guard"), supervisor.poll)
 
     def carry_out(
         self, request: Correction, recipe: Recipe, supervisor: Supervisor, actions: Actions
@@ -91,33 +103,37 @@ class HandPlacing(Correcting):
                 as_fitted.append(real)
             for index in sorted({weight.plane for _, weight in moves if recipe.plane[weight.plane].sliding}):
                 marks = [weight.hole for weight in request.place if weight.plane == index]
-                self._insist(f"Now {sliding_order(recipe.plane[index], marks)}.", supervisor.poll)
+                plane = recipe.plane[index]
+                self._insist(Prompt(f"Now {sliding_order(plane, marks)}.", plane=plane.name), supervisor.poll)
         return tuple(as_fitted)
 
     def _stick(self, asked: Weight, plane: Plane, is_exact: bool, wait: Wait) -> Weight:
         assert plane.tape is not None
         if is_exact:
-            self._insist(tape_order(plane, asked), wait)
+            self._insist(Prompt(tape_order(plane, asked), **_where(plane, asked)), wait)
             return asked
         chosen = "length" if plane.tape.is_cut(asked.hole) else "distance"
-        order = f"{tape_order(plane, asked)} Then press Enter, or type the {chosen} that you used."
+        text = f"{tape_order(plane, asked)} Then press Enter, or type the {chosen} that you used."
+        order = Prompt(text, may_amend=True, **_where(plane, asked))
         while True:
             try:
                 return read_tape_answer(self._operator.ask(order, wait), asked, plane)
             except InputError as error:
                 self._operator.tell(f"{error}.")
 
-    def _insist(self, order: str, wait: Wait) -> None:
-        while self._operator.ask(f"{order} Then press Enter.", wait):
+    def _insist(self, order: Prompt, wait: Wait) -> None:
+        while self._operator.ask(Prompt(f"{order} Then press Enter.", order.kind, **order.fields), wait):
             self._operator.tell("This step cannot be changed. Press Enter alone, or Ctrl-C to give up the part.")
 
     def _fit(self, asked: Weight, plane: Plane, is_exact: bool, wait: Wait) -> Weight:
         order = f"Fit {asked.mass_g:g} g in {_site(plane, asked)}."
+        facts = _what(plane, asked) | {"may_amend": not is_exact}
         if is_exact:
-            self._insist(order, wait)
+            self._insist(Prompt(order, "fit", **facts), wait)
             return asked
+        prompt = Prompt(f"{order} Then press Enter, or type the mass that you fitted.", "fit", **facts)
         while True:
-            answer = self._operator.ask(f"{order} Then press Enter, or type the mass that you fitted.", wait)
+            answer = self._operator.ask(prompt, wait)
             try:
                 real = read_answer(answer, asked, plane)
             except InputError as error:
@@ -128,5 +144,5 @@ class HandPlacing(Correcting):
                 return real
             surprise = "a hole that the recipe forbids" if is_likely else f"far from {asked.mass_g:g} g"
             question = f"{real.mass_g:g} g in hole {real.hole + 1} is {surprise}. Type `yes` if it is so."
-            if self._operator.ask(question, wait).lower() in ("y", "yes"):
+            if self._operator.ask(Prompt(question, "yes-no"), wait).lower() in ("y", "yes"):
                 return real

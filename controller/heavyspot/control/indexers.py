@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from heavyspot.config.stand import Stand
 from heavyspot.control.tach_tap import TachTap
 from heavyspot.drivers.device import LIVE_ANGLE_TEETH
+from heavyspot.drivers.prompt import Prompt
 from heavyspot.drivers.roles import DrillPress, Operator, Wait
 from heavyspot.errors import Glitch, MachineFault
 
@@ -160,11 +161,11 @@ class HandIndexer(Indexer):
     """With few pulses a turn the person goes by a scale on the rotor, and nothing confirms it."""
 
     def bring(self, angle_deg: float, wait: Wait) -> None:
-        self._operator.ask(
+        text = (
             f"Turn the rotor until {angle_deg:.1f}° on its scale is under the bit. Clamp it and close the guard. "
-            "Then press Enter: the drill will start.",
-            wait,
+            "Then press Enter: the drill will start."
         )
+        self._operator.ask(Prompt(text, angle_deg=float(angle_deg)), wait)
         self._tap.count(wait)
 
     def prove_free(self, wait: Wait) -> None:

@@ -15,11 +15,12 @@ from heavyspot.control.events import Events
 from heavyspot.control.hand_placing import HandPlacing
 from heavyspot.control.idle_drive import IdleDrive
 from heavyspot.control.magazine import Magazine
+from heavyspot.control.prompter import Prompter
 from heavyspot.control.supervisor import Devices, Supervisor
 from heavyspot.control.tach_tap import TachTap
 from heavyspot.drivers.by_hand import Nobody
 from heavyspot.drivers.drives.permit import open_permit
-from heavyspot.drivers.roles import Acquisition, Operator
+from heavyspot.drivers.roles import Acquisition
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import Glitch, MachineFault
 
@@ -58,7 +59,8 @@ class Machine:
         self._is_winding_down = self._has_seen_it_turn = False
         self._may_coast_until_s = 0.0
         self.retries_left = 0
-        self.operator: Operator = Nobody()
+        self.prompter = Prompter(events, transports.now_s)
+        self._supervisor: Supervisor | None = None
         self.idle_drive = IdleDrive(lambda: stand.drive.open(stand, transports, Nobody()), transports.now_s, events)
         self._faults: list[MachineFault] = []
         """Those told since the devices were opened."""
@@ -85,9 +87,11 @@ class Machine:
         self._faults, self._has_seen_it_turn = [], False
         with ExitStack() as opened:
             try:
+                if not self._stand.drive.is_automatic:
+                    self.prompter.require_watcher()
                 # Afresh for each part, so that a device that was mended or replugged is simply found again.
                 drive = opened.enter_context(
-                    closing(self._stand.drive.open(self._stand, self._transports, self.operator))
+                    closing(self._stand.drive.open(self._stand, self._transports, self.prompter))
                 )
                 permit = opened.enter_context(closing(open_permit(self._stand, self._transports)))
                 tool = opened.enter_context(closing(self._stand.tool.open(self._stand, self._transports)))
@@ -95,14 +99,14 @@ class Machine:
             except MachineFault as fault:
                 self._events.alarm(fault, serial)
                 raise
-            parts = self._stand, tool, self.operator, self._magazine
+            parts = self._stand, tool, self.prompter, self._magazine
             if self._stand.drill:
                 acquisition = TachTap(acquisition, self._stand.tach.teeth)
                 correcting: Correcting = Drilling(*parts, acquisition)
             else:
                 correcting = _CORRECTING[self._stand.tool.correction](*parts)
             devices = Devices(acquisition, drive, permit, tool, self._transports.now_s)
-            supervisor = Supervisor(
+            supervisor = self._supervisor = Supervisor(
                 devices,
                 self._stand,
                 recipe,
@@ -113,12 +117,15 @@ class Machine:
             try:
                 yield supervisor, correcting
                 self._may_coast_until_s = 0.0
+                self.prompter.withdraw()
             except BaseException as error:
                 if not isinstance(error, Exception):
                     supervisor.halt("Heavyspot is ending")
                     raise
                 cause = error if isinstance(error, MachineFault) else _internal(error)
                 raise self._wind_down(supervisor, cause, serial) from None
+            finally:
+                self._supervisor = None
 
     def let_settle(self) -> None:
         """Before a retry, for whatever failed to come back."""
@@ -142,6 +149,8 @@ class Machine:
         finally:
             self._is_winding_down = False
         self._may_coast_until_s = supervisor.may_coast_until_s
+        if is_at_rest or not supervisor.has_seen_it_turn:
+            self.prompter.withdraw()
         if not is_at_rest:
             self.assume_coasting()
             remedy = "Look before you open the guard"
@@ -155,8 +164,12 @@ class Machine:
 
     def _on_poll(self, speed_rpm: float, vibration: float, may_hold: bool) -> None:
         self._events.beat(speed_rpm, vibration)
+        assert self._supervisor is not None
+        self.prompter.tend(is_at_rest=self._supervisor.is_at_rest)
         if self._is_winding_down:
             return
+        if self._supervisor.is_turning and not self._stand.drive.is_automatic:
+            self.prompter.require_watcher()
         if self.abort.is_set():
             raise MachineFault("aborted", "The part was aborted on request", "Start it again when ready")
         if may_hold and self.hold.is_set():

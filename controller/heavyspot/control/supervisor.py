@@ -16,6 +16,7 @@ from heavyspot.control.guards import Guards
 from heavyspot.control.ramp_follower import RampFollower
 from heavyspot.control.run_down import RunDown
 from heavyspot.control.signal_window import SPAN_S, SignalWindow
+from heavyspot.drivers.prompt import Prompt, stop_now
 from heavyspot.drivers.roles import Acquisition, Drive, Permit, Speedometer, Tool, Wait
 from heavyspot.errors import MachineFault
 from heavyspot.procedure.requests import BackedOff, Dwell, Ramp, Reading, Result
@@ -94,6 +95,10 @@ class Supervisor:
     @property
     def is_turning(self) -> bool:
         return bool(self._wanted_rpm)
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self._at_rest_since_s is not None
 
     @property
     def has_seen_it_turn(self) -> bool:
@@ -241,7 +246,7 @@ class Supervisor:
                         except MachineFault as fault:
                             if fault.code not in told:
                                 told.add(fault.code)
-                                self._devices.drive.tell(f"STOP NOW! {fault.cause}.")
+                                self._devices.drive.tell(stop_now(fault.cause))
                                 self._on_alarm(fault)
                 self._drive.keep_up(is_at_rest=False)
                 if run_down.is_at_rest():
@@ -262,7 +267,7 @@ class Supervisor:
                 self._begin_run_down(is_braked=False)
         if not self._is_spinning and self._run_down and self._guards.has_outrun_a_hand(self._guards.started_s):
             self._is_spinning = True
-            self._devices.drive.tell("STOP the rotor: it was started too early.")
+            self._devices.drive.tell(Prompt("STOP the rotor: it was started too early.", "stop"))
         self._check_limits()
         self._check_slowing()
 

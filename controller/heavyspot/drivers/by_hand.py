@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from heavyspot.balancing.readings import OFF_SPEED
 from heavyspot.drivers.device import DriveDevice, PlacerDevice
 from heavyspot.drivers.findings import DRIVE, PLACER, Finding
+from heavyspot.drivers.prompt import Prompt
 from heavyspot.drivers.roles import DriveStatus, Operator, Speedometer, Wait
 from heavyspot.drivers.transports import Transports
 from heavyspot.errors import MachineFault
@@ -24,7 +25,8 @@ _HASTY = 1.8
 
 
 def nobody_there() -> MachineFault:
-    return MachineFault("no-operator", "A person is needed, and nobody is there", "Run this from a terminal")
+    remedy = "Run this from a terminal, or start the part from the operator's screen or with `heavyspot send`"
+    return MachineFault("no-operator", "A person is needed, and nobody is there", remedy)
 
 
 class Nobody:
@@ -69,9 +71,9 @@ class HandDrive:
 
     def reach(self, speed_rpm: float, tach: Speedometer, wait: Wait) -> None:
         if not self._speed_rpm:
-            self.tell(f"Close the guard, and run the rotor at {speed_rpm:.0f} rpm.")
+            self._order_speed(f"Close the guard, and run the rotor at {speed_rpm:.0f} rpm.", speed_rpm)
         elif round(speed_rpm) != round(self._speed_rpm):
-            self.tell(f"Now run the rotor at {speed_rpm:.0f} rpm.")
+            self._order_speed(f"Now run the rotor at {speed_rpm:.0f} rpm.", speed_rpm)
         self._speed_rpm = speed_rpm
         earlier_rpm, hinted_s, last_hint = 0.0, tach.now_s, ""
         while True:
@@ -90,8 +92,10 @@ class HandDrive:
         """Returns as the rotor gets to that speed."""
         seconds = 5 * math.ceil((speed_rpm - self._speed_rpm) / pace_rpm_s / 5)
         opening = "Now run" if self._speed_rpm else "Close the guard, and run"
-        self.tell(
-            f"{opening} the rotor up steadily to {speed_rpm:.0f} rpm, in about {seconds} s. Be ready to stop."
+        self._order_speed(
+            f"{opening} the rotor up steadily to {speed_rpm:.0f} rpm, in about {seconds} s. Be ready to stop.",
+            speed_rpm,
+            seconds=seconds,
         )
         self._speed_rpm, self._has_run_up = speed_rpm, True
         earlier_rpm, gained_s, last_hint = math.inf, tach.now_s, ""
@@ -116,7 +120,8 @@ class HandDrive:
 
     def stop(self) -> None:
         if self._speed_rpm:
-            self.tell("STOP the motor, and let the rotor coast." if self._has_run_up else "STOP the rotor.")
+            text = "STOP the motor, and let the rotor coast." if self._has_run_up else "STOP the rotor."
+            self.tell(Prompt(text, "stop"))
             self._speed_rpm, self._has_run_up = 0.0, False
 
     def coast(self) -> None:
@@ -130,6 +135,9 @@ class HandDrive:
 
     def close(self) -> None:
         pass
+
+    def _order_speed(self, text: str, speed_rpm: float, **more: float) -> None:
+        self.tell(Prompt(text, "run", speed_rpm=float(speed_rpm), **more))
 
 
 def _no_speed(tach: Speedometer, order: str) -> str:

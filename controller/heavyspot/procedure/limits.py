@@ -39,3 +39,12 @@ def tolerance_planes(recipe: Recipe) -> list[tuple[str, Reals, float]]:
     names = places.names([plane.name for plane in recipe.plane])
     # Records list the bearings, then the planes from left to right.
     return [(names[n], places.levers[n], float(places.shares[n])) for n in (-2, -1, *np.argsort(planes_z_mm))]
+
+
+def plane_limits_g_mm(recipe: Recipe) -> list[float | None]:
+    """Each plane's share of the grade, in the recipe's order. None without a grade."""
+    if not recipe.tolerance.holds_unbalance:
+        return [None] * len(recipe.plane)
+    shares = [share for _, _, share in tolerance_planes(recipe)[-len(recipe.plane) :]]
+    from_left = sorted(plane.z_mm for plane in recipe.plane)
+    return [shares[from_left.index(plane.z_mm)] * permissible_g_mm(recipe) for plane in recipe.plane]

@@ -12,9 +12,9 @@ from heavyspot.balancing.vectors import angle_deg
 from heavyspot.config.recipe import Recipe
 from heavyspot.procedure.estimate.priors import Assumptions, piece_sigma
 from heavyspot.procedure.estimate.rotor_estimate import RotorEstimate
-from heavyspot.procedure.limits import usage
+from heavyspot.procedure.limits import plane_limits_g_mm, usage
 from heavyspot.procedure.requests import Coefficients, Residual, Verdict
-from heavyspot.procedure.verdict import Judgement
+from heavyspot.procedure.verdict import MOST_UNCERTAINTY, Judgement, confusion, influence_at_top
 
 
 def verdict_on(estimate: RotorEstimate, judgement: Judgement, failure: str | None, warning: str | None) -> Verdict:
@@ -58,6 +58,27 @@ def coefficients(estimate: RotorEstimate) -> tuple[Coefficients, ...]:
         Coefficients(rpm, damping, fit.response(typical, np.array([rpm]))[0, :, 1:], exact.pull_covariance(rpm))
         for rpm, damping in places
     )
+
+
+def present_unbalance(estimate: RotorEstimate, judgement: Judgement) -> list[dict[str, Any]]:
+    """For those who watch a rigid rotor. It uses the fit that the judgement was made on, so it costs no other."""
+    recipe = estimate.recipe
+    if not (recipe.is_rigid and judgement.residuals):
+        return []
+    if confusion(*influence_at_top(estimate)).max() > MOST_UNCERTAINTY:
+        return []
+    found = _unbalance_report(estimate, judgement).get("unbalance", [])
+    return [
+        {
+            "plane": plane.name,
+            "g_mm": each["residual_g_mm"],
+            "angle_deg": each["residual_deg"],
+            "sigma_g_mm": each["sigma_g_mm"],
+            "limit_g_mm": limit_g_mm,
+            "radius_mm": plane.radius_mm,
+        }
+        for each, plane, limit_g_mm in zip(found, recipe.plane, plane_limits_g_mm(recipe), strict=False)
+    ]
 
 
 def _unbalance_report(estimate: RotorEstimate, judgement: Judgement) -> dict[str, Any]:

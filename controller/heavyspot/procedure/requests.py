@@ -159,6 +159,8 @@ class Show:
     """Tells those who watch what the rotor would show at these speeds, if it were held there."""
 
     readings: list[Reading] = field(compare=False)
+    unbalance: list[dict[str, Any]] = field(default_factory=list, compare=False)
+    """In each plane, as the rotor now stands. Empty while the planes' effect is not known."""
 
 
 @dataclass(frozen=True)

@@ -207,11 +207,11 @@ class Unified:
     def measure(self, *, is_trial: bool = False) -> Steps[None]:
         before = self.estimate.assumed
         self.judgement = yield from self.spin.measure(is_trial=is_trial)
-        if self.estimate.is_flexible:
-            runout = self.gauge.runout.vector
-            yield Show(
-                [replace(each, vector=each.vector + runout, is_estimate=True) for each in self.judgement.readings]
-            )
+        runout, estimated = self.gauge.runout.vector, self.judgement.readings * self.estimate.is_flexible
+        yield Show(
+            [replace(each, vector=each.vector + runout, is_estimate=True) for each in estimated],
+            outcome.present_unbalance(self.estimate, self.judgement),
+        )
         for news in outcome.findings(self.estimate, self.estimate.assumed):
             if news not in outcome.findings(self.estimate, before):
                 yield Step(8, news)

@@ -89,10 +89,11 @@ class Narrator:
         if "step" in message:
             if not part.step:
                 self._print(f"{serial}: running recipe {message['recipe']}")
-            if "trial stays" in message["detail"]:
+            is_new_step = "waiting" not in message
+            if is_new_step and "trial stays" in message["detail"]:
                 part.is_trial = dict.fromkeys(part.is_trial, False)
             part.step = message
-            if self.verbose:
+            if self.verbose and is_new_step:
                 self._print(f"    {message['detail']}")
         elif state == "held":
             if record := self.held_record() if self.held_record else self._record_as_heard():

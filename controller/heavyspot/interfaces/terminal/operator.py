@@ -3,6 +3,7 @@
 import contextlib
 import os
 import select
+import stat
 import termios
 from collections.abc import Callable
 
@@ -11,6 +12,18 @@ from heavyspot.drivers.roles import Wait
 from heavyspot.printable import printable
 
 _LONGEST_LINE = 200
+_PIPE_BYTES = 1 << 16
+
+
+def is_terminal_seen() -> bool:
+    """Whether a person or a program is at the other end. Under systemd, or with a log file, nobody is."""
+    with contextlib.suppress(OSError):
+        return any(os.isatty(end) or _is_pipe(end) for end in (2, 0))
+    return False
+
+
+def _is_pipe(descriptor: int) -> bool:
+    return stat.S_ISFIFO(os.fstat(descriptor).st_mode)
 
 
 class TerminalOperator:
@@ -31,12 +44,18 @@ class TerminalOperator:
 
     def ask(self, text: str, wait: Wait) -> str:
         """`wait` keeps the guards running and the drive's link alive, and paces the loop."""
-        if os.isatty(self._keyboard):
-            # An Enter from earlier must not start the rotor under someone's hands.
-            termios.tcflush(self._keyboard, termios.TCIFLUSH)
+        self._drop_typed()
         with self._asking():
             self.tell(text)
             return self._read_line(wait)
+
+    def _drop_typed(self) -> None:
+        """An Enter from earlier must not start the rotor under someone's hands."""
+        with contextlib.suppress(OSError):
+            if os.isatty(self._keyboard):
+                termios.tcflush(self._keyboard, termios.TCIFLUSH)
+            elif select.select([self._keyboard], [], [], 0)[0]:
+                os.read(self._keyboard, _PIPE_BYTES)
 
     def _read_line(self, wait: Wait) -> str:
         line = b""

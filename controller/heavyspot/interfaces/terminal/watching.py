@@ -8,9 +8,11 @@ from heavyspot.errors import HeavyspotError
 from heavyspot.interfaces.terminal.ending import report_command
 from heavyspot.interfaces.terminal.narration import Narrator
 from heavyspot.interfaces.zeromq.client import Message, StandClient, Update
+from heavyspot.printable import printable
 
 _SILENCE_S = 3.0
 _MOST_LOOKED_BACK = 50
+_ATTEND_S = 1.0
 
 
 def _report_hint(record: Message) -> str:
@@ -36,8 +38,17 @@ class Watcher:
         """By the stand's clock. What a snapshot has from before then is old news."""
         self._ledger: str | None = None
         self._last_part: int | None = None
+        self._attended_s = 0.0
+        self._prompt: Message = {}
         self.verdicts = 0
         """Given since it began to follow."""
+
+    def attend(self) -> None:
+        """Tells the stand that its prompts are being shown."""
+        if self._is_heard and time.monotonic() - self._attended_s >= _ATTEND_S:
+            with contextlib.suppress(HeavyspotError):
+                self._stand.attend(_ATTEND_S / 2)
+            self._attended_s = time.monotonic()
 
     def take(self, update: Update | None) -> None:
         if update is None:
@@ -65,6 +76,8 @@ class Watcher:
         if update.is_snapshot and message["time"] <= self._joined and not update.restarted:
             if topic == "part":
                 self._ledger, self._last_part = message.get("ledger"), message.get("id")
+            if topic == "prompt":
+                self._take_prompt(message)
             if topic in ("state", "part", "alarm"):
                 (self._narrate if topic == "state" else self._recall)(topic, message)
             return
@@ -77,8 +90,25 @@ class Watcher:
                 self._narrate.note_gap()
         if topic == "part":
             self._take_part(message, update.missed)
+        elif topic == "prompt":
+            self._take_prompt(message)
         else:
             self._narrate(topic, message)
+
+    def _take_prompt(self, prompt: Message) -> None:
+        last, self._prompt, lines = self._prompt, prompt, []
+        is_known = prompt["id"] == last.get("id") and last["is_open"]
+        if prompt["is_open"]:
+            if prompt["note"] and prompt["note"] not in (last.get("text"), last.get("note")):
+                lines.append(f">>> {prompt['note']}")
+            if not is_known:
+                lines.append(f">>> {prompt['text']}")
+            if not is_known and prompt["answers"]:
+                lines.append(f"    To answer: heavyspot send answer {prompt['id']} [TEXT]")
+        elif is_known and prompt["answers"]:
+            lines.append(f"    Answered by {by}" if (by := prompt["answered_by"]) else "    Withdrawn")
+        for line in lines:
+            self._say(printable(line))
 
     def _take_part(self, part: Message, missed: int) -> None:
         if self._last_part is None or self._ledger != part.get("ledger"):

@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,7 +56,8 @@ class StandClient:
     One thread at a time may receive. Any thread may make requests, also meanwhile.
     """
 
-    def __init__(self, endpoint: str, key: Path | None = None) -> None:
+    def __init__(self, endpoint: str, key: Path | None = None, via: str | None = None) -> None:
+        self._via = {"via": via} if via else {}
         self._route = Route(endpoint, key)
         self.endpoint = self._route.given
         """Without the stand's key."""
@@ -83,6 +84,10 @@ class StandClient:
         """The stand's name, clock and recipes, and what this key `may` do."""
         return self._read({"op": "hello"}, timeout_s, time=float)
 
+    def attend(self, timeout_s: float = TIMEOUT_S) -> Message:
+        """As `hello`, and says that a person is looking at the prompts now. Repeat it every second."""
+        return self._read({"op": "hello", "attending": True, **self._via}, timeout_s, time=float)
+
     def snapshot(self, timeout_s: float = TIMEOUT_S) -> dict[str, Message]:
         """The last message of each topic."""
         return dict(self._read({"op": "snapshot"}, timeout_s, topics=dict)["topics"])
@@ -108,28 +113,69 @@ class StandClient:
         hello = self.hello(timeout_s)
         expires = hello["time"] + deadline_s - time.monotonic()
         request = {"op": op, "id": uuid.uuid4().hex, "expires": expires, "boot": hello.get("boot"), **fields}
-        return self._ask(request, deadline_s, is_read=False)
+        return self._ask(request | self._via, deadline_s, is_read=False)
 
-    def select(self, recipe: str, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("select", timeout_s, recipe=recipe)
+    def select(self, recipe: str, timeout_s: float = TIMEOUT_S, *, by: str | None = None) -> None:
+        self.command("select", timeout_s, recipe=recipe, by=by)
 
-    def start(self, serial: str, recipe: str | None = None, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("start", timeout_s, serial=serial, recipe=recipe)
+    def start(
+        self,
+        serial: str,
+        recipe: str | None = None,
+        timeout_s: float = TIMEOUT_S,
+        *,
+        by: str | None = None,
+        operator: str | None = None,
+        order: str | None = None,
+        customer: str | None = None,
+    ) -> None:
+        self.command(
+            "start",
+            timeout_s,
+            serial=serial,
+            recipe=recipe,
+            by=by,
+            operator=operator,
+            order=order,
+            customer=customer,
+        )
 
-    def hold(self, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("hold", timeout_s)
+    def hold(self, timeout_s: float = TIMEOUT_S, *, by: str | None = None) -> None:
+        self.command("hold", timeout_s, by=by)
 
-    def resume(self, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("resume", timeout_s)
+    def resume(self, timeout_s: float = TIMEOUT_S, *, by: str | None = None) -> None:
+        self.command("resume", timeout_s, by=by)
 
-    def abort(self, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("abort", timeout_s)
+    def abort(self, timeout_s: float = TIMEOUT_S, *, by: str | None = None) -> None:
+        self.command("abort", timeout_s, by=by)
 
-    def acknowledge(self, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("acknowledge", timeout_s)
+    def acknowledge(self, timeout_s: float = TIMEOUT_S, *, by: str | None = None) -> None:
+        self.command("acknowledge", timeout_s, by=by)
 
-    def refill(self, bins: Sequence[int] | None = None, timeout_s: float = TIMEOUT_S) -> None:
-        self.command("refill", timeout_s, bins=None if bins is None else list(bins))
+    def refill(
+        self, bins: Sequence[int] | None = None, timeout_s: float = TIMEOUT_S, *, by: str | None = None
+    ) -> None:
+        self.command("refill", timeout_s, bins=None if bins is None else list(bins), by=by)
+
+    def answer(self, prompt: str, text: str = "", by: str | None = None, timeout_s: float = TIMEOUT_S) -> None:
+        """`prompt` is the id of the open question. No text confirms it."""
+        self.command("answer", timeout_s, prompt=prompt, text=text, by=by)
+
+    def new_type(
+        self,
+        recipe: str,
+        dimensions: Mapping[str, float | None],
+        *,
+        mass_kg: float,
+        top_rpm: float,
+        grade: float,
+        service_rpm: float,
+        like: str | None = None,
+        by: str | None = None,
+        timeout_s: float = TIMEOUT_S,
+    ) -> None:
+        rating = {"mass_kg": mass_kg, "top_rpm": top_rpm, "grade": grade, "service_rpm": service_rpm}
+        self.command("new-type", timeout_s, recipe=recipe, dimensions=dict(dimensions), like=like, by=by, **rating)
 
     def _following(self) -> Follower:
         if self._is_closed:

@@ -10,14 +10,15 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError
 
-from heavyspot.control.dispatcher import CommandDispatcher
+from heavyspot.config.sketch import Sketch
+from heavyspot.control.dispatcher import CommandDispatcher, checked_labels
 from heavyspot.control.events import Message
 from heavyspot.errors import InputError
 from heavyspot.interfaces.zeromq.access import LOCAL_CALLER, Caller
 from heavyspot.records.ledger.command_log import CommandLog
 from heavyspot.schema import Name, Number, Whole
 
-OPS = ("select", "start", "hold", "resume", "abort", "acknowledge", "refill")
+OPS = ("select", "start", "hold", "resume", "abort", "acknowledge", "refill", "answer", "new-type")
 STOPPING_OPS = ("hold", "abort")
 
 _LONGEST_LIFE_S = 300
@@ -32,7 +33,10 @@ def refusal(error: str) -> Message:
 
 
 def faults_of(error: ValidationError) -> str:
-    return "; ".join(f"{fault['loc'][0]}: {fault['msg']}" for fault in error.errors()[:5])
+    return "; ".join(
+        f"{', '.join(f'{key!s:.40}' for key in fault['loc'][:2])}: {fault['msg'].removeprefix('Value error, ')}"
+        for fault in error.errors()[:5]
+    )
 
 
 _CUT_OFF = refusal("this command was taken, but its outcome is not known: look at the stand's state")
@@ -46,6 +50,19 @@ class _Command(BaseModel):
     serial: _Text | None = None
     recipe: _Text | None = None
     bins: Annotated[list[Whole], Field(max_length=256)] | None = None
+    by: Annotated[str, Field(max_length=100, strict=True)] | None = None
+    via: _Text | None = None
+    operator: _Text | None = None
+    order: _Text | None = None
+    customer: _Text | None = None
+    prompt: _Text | None = None
+    text: _Text | None = None
+    dimensions: Annotated[dict[_Text, Number | None], Field(max_length=8)] | None = None
+    mass_kg: Number | None = None
+    top_rpm: Number | None = None
+    grade: Number | None = None
+    service_rpm: Number | None = None
+    like: _Text | None = None
 
 
 @dataclass
@@ -77,6 +94,8 @@ class Commands:
             noted = command.model_dump(exclude_none=True)
             if "command" not in caller.may:
                 raise InputError("this key may not command")
+            if command.via == "screen" and not self._dispatcher.setup.stand.screen.commands:
+                raise InputError("this stand takes no commands from its screen: see screen.commands")
             taken = _Taken(command, _CUT_OFF)
             if (first := self._claim(taken, caller)) is taken:
                 taken.reply = self._act_on_record(command, caller, noted)
@@ -121,7 +140,7 @@ class Commands:
     def _act_on_record(self, command: _Command, caller: Caller, noted: Message) -> Message:
         """A stop never waits for the record. Anything else is not done without it."""
         if command.op in STOPPING_OPS:
-            reply = self._act(command)
+            reply = self._act(command, caller)
             with contextlib.suppress(InputError):
                 self._log.add(caller.key, caller.name, noted, is_taken=True, answer=reply)
             return reply
@@ -129,26 +148,34 @@ class Commands:
             entry = self._log.add(caller.key, caller.name, noted, is_taken=True, answer=None)
         except InputError as error:
             return refusal(str(error))
-        reply = self._act(command)
+        reply = self._act(command, caller)
         with contextlib.suppress(InputError):
             self._log.answer(entry, reply)
         return reply
 
-    def _act(self, command: _Command) -> Message:
-        dispatcher = self._dispatcher
+    def _act(self, command: _Command, caller: Caller) -> Message:
+        dispatcher, sender = self._dispatcher, command.by or caller.name or command.via or "a client"
+        labels = command.model_dump(include={"operator", "order", "customer"})
+        sketch = command.model_dump(include=set(Sketch.model_fields), exclude_none=True)
         acts: dict[str, Callable[[], None]] = {
             "select": lambda: dispatcher.select(command.recipe or ""),
-            "start": lambda: dispatcher.start(command.serial or "", command.recipe),
+            "start": lambda: dispatcher.start(
+                command.serial or "", command.recipe, checked_labels(**labels), can_answer=True
+            ),
             "hold": dispatcher.hold,
-            "resume": dispatcher.resume,
+            "resume": lambda: dispatcher.resume(can_answer=True),
             "abort": dispatcher.abort,
             "acknowledge": dispatcher.reset,
             "refill": lambda: dispatcher.refill(command.bins),
+            "answer": lambda: dispatcher.answer(command.prompt or "", command.text or "", sender),
+            "new-type": lambda: dispatcher.new_type(Sketch.model_validate(sketch)),
         }
         try:
             # Again, since writing the record may have taken a while.
             _require_fresh(command)
             acts[command.op]()
+        except ValidationError as error:
+            return refusal(faults_of(error))
         except InputError as error:
             return refusal(str(error))
         return {"ok": True}

@@ -77,10 +77,15 @@ class Remote:
         hello |= self._stamp("heartbeat")
         if op == "hello":
             dispatcher = self._dispatcher
+            screen = dispatcher.setup.stand.screen
+            if request.get("attending") is True and "watch" in caller.may and dispatcher.controller:
+                may_answer = "command" in caller.may and (screen.commands or request.get("via") != "screen")
+                dispatcher.controller.prompter.note_attention(may_answer=may_answer)
             return hello | {
                 "may": list(caller.may),
                 "recipes": list(dispatcher.setup.recipes),
                 "selected": dispatcher.recipe,
+                "screen": screen.model_dump(),
             }
         if op == "snapshot":
             return hello | {"topics": self.publisher.latest}

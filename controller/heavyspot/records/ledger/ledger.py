@@ -7,7 +7,7 @@ import json
 import os
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -76,18 +76,24 @@ class Ledger:
         return None if self.last_part() else damage_warning(self.path, self._damage)
 
     def begin_part(
-        self, serial: str, recipe: Recipe, purpose: str = "balance", outset: Outset | None = None
+        self,
+        serial: str,
+        recipe: Recipe,
+        purpose: str = "balance",
+        outset: Outset | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> int:
         content = recipe.model_dump_json(exclude_defaults=True)
         digest = hashlib.sha256(content.encode()).hexdigest()
         self._write("INSERT OR IGNORE INTO recipes VALUES (NULL, ?, ?, ?)", recipe.name, digest, content)
         return self._write(
-            "INSERT INTO parts (serial, recipe, started, purpose, outset) "
-            "SELECT ?, id, ?, ?, ? FROM recipes WHERE digest = ?",
+            "INSERT INTO parts (serial, recipe, started, purpose, outset, report) "
+            "SELECT ?, id, ?, ?, ?, ? FROM recipes WHERE digest = ?",
             serial,
             time.time(),
             purpose,
             json.dumps(plain_outset(outset or Outset())),
+            json.dumps(dict(labels or {})),
             digest,
         )
 
@@ -141,9 +147,12 @@ class Ledger:
                 *(json.dumps(is_on), part, weight),
             )
         residuals = json.dumps([dataclasses.asdict(residual) for residual in verdict.residuals])
+        labels = json.loads(
+            self._connection.execute("SELECT report FROM parts WHERE id = ?", (part,)).fetchone()[0]
+        )
         self._write(
             "UPDATE parts SET finished = ?, verdict = ?, reason = ?, residuals = ?, report = ? WHERE id = ?",
-            *(time.time(), outcome, verdict.reason, residuals, json.dumps(verdict.report), part),
+            *(time.time(), outcome, verdict.reason, residuals, json.dumps(labels | verdict.report), part),
         )
 
     def unfinished_parts(self) -> list[int]:
