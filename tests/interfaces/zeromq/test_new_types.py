@@ -9,6 +9,8 @@ import pytest
 from heavyspot.config.setup import load_setup
 from heavyspot.interfaces.zeromq.client import Refused
 from heavyspot_hil.example import find_example
+from heavyspot_hil.person import PersonAtBench
+from heavyspot_hil.wiring import wire
 from support.remote import RemoteStand
 
 DIMENSIONS = {"a_mm": 70, "b_mm": 160, "c_mm": 70, "r1_mm": 75, "r2_mm": 75}
@@ -18,7 +20,9 @@ NAME = '../"Läufer" 2'
 
 def copied(tmp_path, example):
     folder = shutil.copytree(find_example(example).folder, tmp_path / example)
-    return RemoteStand(folder, example, setup=load_setup(folder / "stand.toml"))
+    stand = RemoteStand(folder, example, setup=load_setup(folder / "stand.toml"))
+    wire(stand.rig, stand.setup.stand)
+    return stand
 
 
 def test_a_new_type_is_drilled_with_no_trial_and_its_unbalance_is_shown(tmp_path):
@@ -29,7 +33,7 @@ def test_a_new_type_is_drilled_with_no_trial_and_its_unbalance_is_shown(tmp_path
         truth = list(stand.rig.judge.initial)
         stand.client().start("a", NAME)
         (record,) = stand.work()
-        assert (record["verdict"], record["recipe"], stand.rig.truth()["within_tolerance"]) == ("pass", NAME, True)
+        assert (record["reason"], record["recipe"], stand.rig.truth()["within_tolerance"]) == ("", NAME, True)
         assert not {4, 5} & {message.get("step") for _, message in stand.messages}
         cleared, first, *_, last = [message["planes"] for topic, message in stand.messages if topic == "unbalance"]
         assert cleared == []
@@ -58,7 +62,7 @@ def test_a_new_type_is_balanced_by_a_placer_or_a_person(tmp_path, example):
         rating = {"grade": rule.grade, "service_rpm": rule.service_rpm, "top_rpm": like.speeds.top_rpm}
         stand.client().new_type("new", dimensions, mass_kg=like.rotor_mass_kg, **rating)
         stand.restart()
-        stand.bench.play_person()
+        stand.bench.controller.attend(PersonAtBench(stand.rig, stand.dispatcher.setup.reloaded().recipe("new")))
         stand.client().start("a", "new")
         (record,) = stand.work()
         assert (record["verdict"], record["reason"], stand.rig.truth()["within_tolerance"]) == ("pass", "", True)
