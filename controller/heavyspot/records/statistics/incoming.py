@@ -31,7 +31,7 @@ def mean_vector(vectors_g_mm: Sequence[complex]) -> dict[str, Any]:
         "mean_deg": angle_deg(mean),
         "sigma_g_mm": None if scatter is None else scatter / count**0.5,
         "scatter_g_mm": scatter,
-        "share": abs(mean) ** 2 / power if power else 0.0,
+        "share": abs(mean) * (abs(mean) / power) if power else 0.0,
         "p_value": p_value,
         "significant": p_value is not None and p_value < SIGNIFICANCE,
     }
