@@ -171,9 +171,9 @@ def test_the_first_answer_wins_and_a_late_enter_does_not_answer_the_next(stand, 
         prompter.answer(said(stand, "prompt")[-1]["id"], "", "the screen")
 
 
-def test_a_line_that_was_piped_in_before_the_question_is_no_answer(stand, keys):
-    os.write(keys, b"early\n")
-    assert stand.bench.controller.prompter.ask("Go?", lambda: os.write(keys, b"now\n")) == "now"
+def test_a_program_may_pipe_its_answers_in_ahead(stand, keys):
+    os.write(keys, b"first\nsecond\n")
+    assert [stand.bench.controller.prompter.ask("Go?", lambda: None) for _ in range(2)] == ["first", "second"]
 
 
 def test_watch_shows_a_question_and_send_answers_it(stand, keys):

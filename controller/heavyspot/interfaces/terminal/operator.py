@@ -34,6 +34,7 @@ class TerminalOperator:
         asking: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
     ) -> None:
         self._say, self._keyboard, self._asking = say, keyboard, asking
+        self._was_left_open = False
 
     def tell(self, text: str) -> None:
         line = f">>> {printable(text)}"
@@ -47,14 +48,20 @@ class TerminalOperator:
         self._drop_typed()
         with self._asking():
             self.tell(text)
-            return self._read_line(wait)
+            self._was_left_open = True
+            line = self._read_line(wait)
+        self._was_left_open = False
+        return line
 
     def _drop_typed(self) -> None:
-        """An Enter from earlier must not start the rotor under someone's hands."""
+        """An Enter from earlier must not start the rotor under someone's hands.
+
+        A program may pipe its answers in ahead, but one for a question that ended without it is stale.
+        """
         with contextlib.suppress(OSError):
             if os.isatty(self._keyboard):
                 termios.tcflush(self._keyboard, termios.TCIFLUSH)
-            elif select.select([self._keyboard], [], [], 0)[0]:
+            elif self._was_left_open and select.select([self._keyboard], [], [], 0)[0]:
                 os.read(self._keyboard, _PIPE_BYTES)
 
     def _read_line(self, wait: Wait) -> str:

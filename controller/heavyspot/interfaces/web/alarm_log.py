@@ -8,7 +8,15 @@ from heavyspot.interfaces.web.messages import Alarm, State
 
 _MOST_ALARMS = 20
 _WARNINGS = frozenset(
-    {"database-damaged", "raw-run-lost", "magazine-low", "type-changed", "no-link-timeout", "laser-weak"}
+    {
+        "database-damaged",
+        "raw-run-lost",
+        "magazine-low",
+        "type-changed",
+        "no-link-timeout",
+        "laser-weak",
+        "bit-worn",
+    }
 )
 _AT_WORK = ("starting", "unholding", "execute")
 
