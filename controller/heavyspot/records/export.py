@@ -4,7 +4,8 @@ import csv
 import json
 import math
 import unicodedata
-from collections.abc import Iterable
+from codecs import StreamWriter
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, TextIO
 
@@ -22,12 +23,14 @@ def local_time(unix_s: float | None) -> str:
     return "" if unix_s is None else datetime.fromtimestamp(unix_s).astimezone().isoformat(timespec="seconds")
 
 
-def write_csv(records: Iterable[Record], file: TextIO, planes: int) -> None:
-    """A row a part, with columns for this many planes."""
+def write_csv(
+    records: Iterable[Record], file: TextIO | StreamWriter, planes: int, last_columns: Sequence[str] = ()
+) -> None:
+    """A row a part, with columns for this many planes, and then for any further keys."""
     # All text is quoted, so that a spreadsheet that splits at semicolons cannot start a cell inside it.
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     by_plane = [f"plane_{number + 1}_{key}" for number in range(planes) for key in ("name", *_PLANE_COLUMNS)]
-    writer.writerow([*_COLUMNS, *by_plane])
+    writer.writerow([*_COLUMNS, *by_plane, *last_columns])
     for record in records:
         shown = record | {
             "started": local_time(record["started"]),
@@ -39,6 +42,7 @@ def write_csv(records: Iterable[Record], file: TextIO, planes: int) -> None:
         }
         cells = [plane[key] for plane in record["unbalance"] for key in ("plane", *_PLANE_COLUMNS)]
         cells += [None] * (len(by_plane) - len(cells))
+        cells += [record[key] for key in last_columns]
         writer.writerow(_cell(value) for value in [*(shown[key] for key in _COLUMNS), *cells])
 
 

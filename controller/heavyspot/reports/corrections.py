@@ -16,9 +16,10 @@ _VERBS = {"place": "Fitted", "remove": "Taken off", "burn": "Burnt", "drill": "D
 def correction_blocks(history: History) -> list[Block]:
     if not history.changes:
         return [Note("Nothing was fitted to the rotor or taken from it."), *_unmoved(history, [])]
-    is_laser, is_drill, cuts = bool(history.recipe.laser), bool(history.recipe.drill), cuts_made(history.changes)
+    kinds, cuts = {one["kind"] for one in history.changes}, cuts_made(history.changes)
+    is_laser, is_drill = "burn" in kinds, "drill" in kinds
     left = _by_spot(cuts) if is_laser else cuts or weights_left(history.changes)
-    names = [plane.name for plane in history.recipe.plane]
+    names = [plane.name for plane in history.rotor_type.planes]
     left.sort(key=lambda one: (names.index(one["plane"]), one["hole"]))
     unit, scale = ("mg", 1000) if is_laser else ("g", 1)
     rows = [
@@ -36,12 +37,13 @@ def correction_blocks(history: History) -> list[Block]:
         ]
         for one in left
     ]
-    site = "Spot" if is_laser else "Place" if history.recipe.needs_hands else "Hole"
+    is_sliding = any(plane.sliding for plane in history.rotor_type.planes)
+    site = "Spot" if is_laser else "Place" if is_sliding or any("place" in one for one in left) else "Hole"
     headings = ["Plane", site, "Angle", "Radius, mm", *["Shots"] * is_laser]
     headings += [*["Depth, mm"] * is_drill, f"Mass, {unit}", "Record"]
     caption = "Metal removed, at the nominal mass a shot" if is_laser else "Weights left on the rotor"
     caption, dials = "Holes drilled, with the radius of the metal's centre" if is_drill else caption, []
-    for plane in history.recipe.plane:
+    for plane in history.rotor_type.planes:
         own = [one for one in left if one["plane"] == plane.name]
         sure = [(one["angle_deg"], one["mass_g"]) for one in own if not is_in_doubt(one)]
         total = sum(
@@ -72,7 +74,7 @@ def _unmoved(history: History, left: list[Record]) -> list[Block]:
     """Sliding weights that cancel each other are not among the actions."""
     return [
         Note(f"The sliding weights of {plane_label(plane.name)} were to be left evenly spaced.")
-        for plane in history.recipe.plane
+        for plane in history.rotor_type.planes
         if plane.sliding and all(one["plane"] != plane.name for one in left)
     ]
 

@@ -18,10 +18,15 @@ from heavyspot.balancing.grading import judge
 from heavyspot.balancing.vectors import angle_deg
 from heavyspot.errors import InputError
 from heavyspot.records.ledger.drafts import drafted
+from heavyspot.reports.letterhead import Letterhead
 
 Tone = Literal["good", "bad", "doubt", "plain"]
 
 LIMIT_HEADINGS = ("Residual", "Uncertainty", "Limit", "Of limit", "Finding")
+_PAGE_LINES = 58
+"""On Letter paper, which is shorter than A4."""
+_FIXED_LINES = 19
+"""The logo, the title, the verdict and the signatures."""
 _UNSEEN = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -77,21 +82,48 @@ class Document:
     sections: dict[str, list[Block]]
     conventions: str
     notes: list[Note] = field(default_factory=list)
+    letterhead: Letterhead = field(default_factory=Letterhead)
+    summary: list[Block] = field(default_factory=list)
+    """With one, the first page stands alone, and ends with the signature lines."""
+
+    @property
+    def first_page_zoom(self) -> float:
+        """Long texts and many probes make the print smaller, so that the signatures stay on the page."""
+        facts = [len(value) for value in self.facts.pairs.values() if value]
+
+        def lines(zoom: float) -> float:
+            def wrapped(letters: int, room: int) -> int:
+                return math.ceil(letters * zoom / room)
+
+            count = sum(wrapped(letters, 24) + 0.4 for letters in facts) * 0.6
+            count += 2 * wrapped(len(self.subject), 32) + 1.4 * wrapped(len(self.letterhead.company), 40)
+            count += sum(wrapped(len(line), 60) for line in self.letterhead.address)
+            for block in (*self.notes, *self.summary):
+                if isinstance(block, Table):
+                    count += 3.5 + sum(wrapped(len(str(row[0])), 18) + 0.3 for row in block.rows)
+                elif isinstance(block, Note):
+                    count += wrapped(len(block.text), 95) + 1.1
+            return count + _FIXED_LINES
+
+        return next((zoom / 20 for zoom in range(20, 8, -1) if lines(zoom / 20) * zoom / 20 <= _PAGE_LINES), 0.4)
 
 
-def write_document(compose: Callable[[], Document], target: Path) -> None:
-    # The ending also keeps a slip of the hand from overwriting a job or a database.
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target}: a report's name must end in .html; print it from a browser for a PDF")
+def render(document: Document) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_visible
     )
     # Escapes for a CSS string, which HTML's own do not cover.
     environment.filters["css_text"] = lambda text: "".join(f"\\{ord(letter):06x}" for letter in str(_visible(text)))
     template = environment.from_string(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
+    return template.render(report=document, issued=moment(time.time()), version=metadata.version("heavyspot"))
+
+
+def write_document(compose: Callable[[], Document], target: Path) -> None:
+    # The ending also keeps a slip of the hand from overwriting a job or a database.
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target}: a report's name must end in .html; print it from a browser for a PDF")
     with drafted(target) as draft:
-        page = template.render(report=compose(), issued=moment(time.time()), version=metadata.version("heavyspot"))
-        draft.write_text(page, encoding="utf-8")
+        draft.write_text(render(compose()), encoding="utf-8")
 
 
 def picture(caption: str, draw: Callable[[Path], None]) -> Picture:

@@ -1,8 +1,9 @@
-"""A part's record with what a report needs besides: its recipe, its other attempts, and its readings as runs."""
+"""A part's record with what a report needs besides: its type, its other attempts, and its readings as runs."""
 
 import itertools
 import sqlite3
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from heavyspot.balancing.vectors import polar
 from heavyspot.config.recipe import Recipe
 from heavyspot.errors import InputError
 from heavyspot.records.ledger.reader import LedgerReader, Record, Selection
-from heavyspot.records.ledger.records import read_recipe, read_record
+from heavyspot.records.ledger.records import read_recipe, read_record, read_summary
 from heavyspot.records.rotor_changes import is_change
+from heavyspot.reports.rotor_type import RotorType
 
 
 @dataclass(frozen=True)
@@ -31,39 +33,68 @@ class Run:
 @dataclass(frozen=True)
 class History:
     record: Record
-    recipe: Recipe
-    runs: list[Run]
-    is_runout_off: bool
-    """Whether the runs are less the runout. A part that was broken off has none on record."""
+    recipe: Recipe | None
+    """The collector does not hold it."""
     others: list[Record]
-    """Summaries of the serial's other attempts, oldest first."""
+    """Summaries of the serial's other attempts on this stand, oldest first."""
+    master: Record | None = None
+    """The stand's last master check before the part. One that was broken off is no check."""
+    elsewhere: list[Record] = field(default_factory=list)
+    """The records that other stands have of this serial."""
+
+    @cached_property
+    def rotor_type(self) -> RotorType:
+        return RotorType.of_recipe(self.recipe) if self.recipe else RotorType.of_record(self.record)
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [replace(run, vectors=run.vectors - np.array(self._runout or 0)) for run in _runs(self.record)]
 
     @property
     def changes(self) -> list[Record]:
         return list(filter(is_change, self.record["actions"]))
+
+    @property
+    def reading_basis(self) -> str:
+        """How the runs' readings differ from the raw ones, and from those that were judged."""
+        text = ""
+        if self.rotor_type.has_slow_roll:
+            text = ", less runout" if self._runout else ", runout included"
+        return text + ", not compensated for tooling or key" * self.rotor_type.is_compensated
+
+    @property
+    def _runout(self) -> list[complex]:
+        """A part that was broken off has none on record."""
+        return [polar(*probe) for probe in self.record.get("setup", {}).get("runout") or ()]
 
 
 class HistoryReader(LedgerReader):
     def history(self, serial: str, part: int | None = None) -> History:
         """Of the latest attempt, or of the one with this id."""
         # A final * is part of the serial here, not a pattern.
-        attempts = {one["id"]: one for one in self.summaries(Selection(serial=serial)) if one["serial"] == serial}
-        if not attempts:
-            raise InputError(
-                f"{self.path}: no balanced part has serial {serial!r:.80}; `heavyspot parts` lists them"
-            )
-        part = max(attempts) if part is None else part
-        if attempts.pop(part, None) is None:
-            ids = ", ".join(map(str, list(attempts)[-10:]))
-            raise InputError(f"{self.path}: id {part} is no attempt at {serial!r:.80}; its ids are {ids}")
-        return History(**self._read(_read_whole, part), others=list(attempts.values()))
+        attempts = [one for one in self.summaries(Selection(serial=serial)) if one["serial"] == serial]
+        part = int(choose_attempt(attempts, serial, part, str(self.path))["id"])
+        query = "SELECT max(id) FROM parts WHERE id < ? AND purpose = 'master' AND verdict IN ('pass', 'fail')"
+        (check,) = self._column(query, part)
+        return History(
+            **self._read(_read_whole, part),
+            others=[one for one in attempts if one["id"] != part],
+            master=self._read(read_summary, check) if check else None,
+        )
+
+
+def choose_attempt(attempts: list[Record], serial: str, part: int | None, source: str) -> Record:
+    """The last, or the one with this id."""
+    if not attempts:
+        raise InputError(f"{source}: no balanced part has serial {serial!r:.80}; `heavyspot parts` lists them")
+    if not (chosen := [one for one in attempts if part in (None, one["id"])]):
+        ids = ", ".join(str(one["id"]) for one in attempts[-10:])
+        raise InputError(f"{source}: id {part} is no attempt at {serial!r:.80}; its ids are {ids}")
+    return chosen[-1]
 
 
 def _read_whole(connection: sqlite3.Connection, part: int) -> Record:
-    record = read_record(connection, part)
-    runout = [polar(*probe) for probe in record.get("setup", {}).get("runout") or ()]
-    runs = [replace(run, vectors=run.vectors - np.array(runout or 0)) for run in _runs(record)]
-    return {"record": record, "recipe": read_recipe(connection, part), "runs": runs, "is_runout_off": bool(runout)}
+    return {"record": read_record(connection, part), "recipe": read_recipe(connection, part)}
 
 
 def _runs(record: Record) -> list[Run]:

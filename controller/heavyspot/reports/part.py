@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 
 from heavyspot.balancing.vectors import polar
-from heavyspot.config.recipe import Recipe
-from heavyspot.procedure.limits import COVERAGE, permissible_g_mm
+from heavyspot.procedure.limits import COVERAGE
 from heavyspot.records.ledger.reader import Record
 from heavyspot.records.rotor_changes import is_in_doubt
 from heavyspot.reports.corrections import correction_blocks
@@ -19,7 +18,6 @@ from heavyspot.reports.document import (
     Note,
     Table,
     limit_cells,
-    limit_rule,
     moment,
     number,
     picture,
@@ -27,7 +25,9 @@ from heavyspot.reports.document import (
     setting,
     vector,
 )
+from heavyspot.reports.first_page import before_and_after
 from heavyspot.reports.history import History, Run
+from heavyspot.reports.letterhead import Letterhead
 from heavyspot.reports.plots.report import Role, Trace, draw_bodes, draw_spectra
 from heavyspot.wording import warnings_of
 
@@ -42,31 +42,39 @@ _VERDICTS = {
 }
 
 
-def part_document(history: History, stand: str = "") -> Document:
-    record, recipe = history.record, history.recipe
+def part_document(history: History, stand: str = "", letterhead: Letterhead | None = None) -> Document:
+    record, rotor = history.record, history.rotor_type
     verdict, statement = _VERDICTS[record["verdict"]]
     earlier = sum(other["id"] < record["id"] for other in history.others)
     notes = [Note(f"Reason: {record['reason']}", verdict.tone)] if record["reason"] else []
     notes += [Note(f"Warning: {text}.", "doubt") for text in warnings_of(record)]
-    is_latest = earlier == len(history.others)
-    if not is_latest:
-        latest = _VERDICTS[history.others[-1]["verdict"]][0].text
-        statement = f"The rotor was on the stand again later. Its latest verdict is {latest}."
+    notes += _other_warnings(history)
+    later = _superseding(history)
+    if later:
+        where = f"stand {later['stand']}" if later in history.elsewhere else "the stand again"
+        statement = f"The rotor was on {where} later. Its latest verdict is {_VERDICTS[later['verdict']][0].text}."
         verdict = Mark(f"{verdict.text}, SUPERSEDED", "doubt" if verdict.tone == "good" else "bad")
     if doubts := sum(map(is_in_doubt, history.changes)):
         text = f"{doubts} action(s) in doubt: ordered, but never confirmed. See Corrections, and inspect the rotor."
         notes.append(Note(text, "doubt"))
     # The grade says how the rotor measured, which beside any other verdict would read as an award.
-    is_certified = record["verdict"] == "pass" and is_latest
-    has_grade = is_certified and record["grade"] is not None and recipe.is_rigid
+    is_certified = record["verdict"] == "pass" and not later
+    has_grade = is_certified and record["grade"] is not None and rotor.is_rigid
+    number_on_stand = record.get("part_id", record["id"])
     facts = {
+        **{key.capitalize(): record.get(key) or "–" for key in ("customer", "order")},
         "Part type": record["recipe"],
-        "Tolerance": _tolerance(recipe),
+        "Rotor mass": setting(rotor.mass_kg, "kg"),
+        "Tolerance": _tolerance(history),
+        "Service speed": setting(rotor.service_rpm, "rpm"),
+        "Grade reached": f"G {number(record['grade'], 2)}" if has_grade else "",
+        "Top speed on stand": setting(rotor.top_rpm, "rpm"),
         "Started": moment(record["started"]),
         "Finished": moment(record["finished"]),
-        "Record": f"No. {record['id']}, attempt {earlier + 1} of {len(history.others) + 1}",
-        "Grade reached": f"G {number(record['grade'], 2)}" if has_grade else "",
-        "Stand": stand,
+        "Operator": record.get("operator") or "–",
+        "Stand": record.get("stand") or stand,
+        "Record": f"No. {number_on_stand}, attempt {earlier + 1} of {len(history.others) + 1}",
+        "Last master check": _master_check(history.master),
         "Stand's calibration": f"used, made {used['made']}" if (used := record.get("stand_calibration")) else "",
     }
     return Document(
@@ -76,14 +84,17 @@ def part_document(history: History, stand: str = "") -> Document:
         statement=statement,
         facts=Facts(facts),
         notes=notes,
+        letterhead=letterhead or Letterhead(),
+        summary=before_and_after(history),
         sections={
-            "Residual": _residuals(record, recipe),
-            "Set-up and tolerance": _set_up(recipe, record["recipe_version"]),
+            "Residual": _residuals(record, rotor.is_rigid),
+            "Set-up and tolerance": _set_up(history),
             "Corrections": correction_blocks(history),
             "Runs": _runs(history),
             "Bode plots": _bodes(history),
             "Spectra": _spectra(record),
             "Other attempts": _others(history.others),
+            "This serial on other stands": _others(history.elsewhere)[:1],
         },
         conventions="Amplitudes are zero-to-peak. Phase is lag from the tach's leading edge. Rotor angles count "
         "from the tach mark, against rotation. The uncertainty of a verdict's vibration includes that of the "
@@ -91,17 +102,45 @@ def part_document(history: History, stand: str = "") -> Document:
     )
 
 
-def _tolerance(recipe: Recipe) -> str:
-    rule = recipe.tolerance
+def _superseding(history: History) -> Record | None:
+    """A namesake on another stand may be another rotor. But if it is of this type and did not pass, it counts."""
+    record = history.record
+    if history.others and history.others[-1]["id"] > record["id"]:
+        return history.others[-1]
+    alike = [one for one in history.elsewhere if one["recipe"] == record["recipe"]]
+    latest = max([record, *alike], key=lambda one: one["finished"])
+    return latest if latest is not record and latest["verdict"] != "pass" else None
+
+
+def _other_warnings(history: History) -> list[Note]:
+    notes = []
+    if history.master and history.master["verdict"] != "pass":
+        notes.append(f"The stand failed its last master check before this part: {history.master['reason']}")
+    if stands := ", ".join(dict.fromkeys(one["stand"] for one in history.elsewhere)):
+        notes.append(f"This serial is also on record from {stands}. See the last section")
+    return [Note(f"{text.removesuffix('.')}.", "doubt") for text in notes]
+
+
+def _master_check(check: Record | None) -> str:
+    if check is None:
+        return "none on record"
+    outcome = "reference taken" if check.get("master", {}).get("is_reference") else "passed"
+    outcome = outcome if check["verdict"] == "pass" else "FAILED"
+    return f"{outcome}, {moment(check['finished'])}, rotor {check['serial']}"
+
+
+def _tolerance(history: History) -> str:
+    rotor = history.rotor_type
     rules = [
-        rule.grade and f"ISO 21940-11 G {rule.grade:g}",
-        rule.api and "API 4W/N",
-        rule.vibration and f"1x vibration up to {rule.vibration:g} {plain(recipe.vibration_unit)}",
+        f"ISO 21940-11 G {rotor.grade:g}" if rotor.grade else rotor.permissible_g_mm and "API 4W/N",
+        rotor.vibration and f"1x vibration up to {rotor.vibration:g} {plain(history.record['unit'])}",
     ]
     return "; ".join(text for text in rules if text)
 
 
-def _residuals(record: Record, recipe: Recipe) -> list[Block]:
+def _residuals(record: Record, is_rigid: bool) -> list[Block]:
+    if not record["residuals"] and not record["unbalance"]:
+        return []
     held = [
         [
             *(one["where"], f"{one['speed_rpm']:.0f}", plain(one["unit"])),
@@ -109,14 +148,7 @@ def _residuals(record: Record, recipe: Recipe) -> list[Block]:
         ]
         for one in record["residuals"]
     ]
-    blocks: list[Block] = [
-        Table("", ["Where", "Speed, rpm", "Unit", *LIMIT_HEADINGS], held, (0, 2)),
-        limit_rule(COVERAGE),
-    ]
-    if not held:
-        blocks = [Note("No residual was established.", "bad")]
-    elif record["verdict"] != "pass":
-        blocks.append(Note("These are the last figures measured. They do not alter the verdict.", "bad"))
+    blocks: list[Block] = [Table("", ["Where", "Speed, rpm", "Unit", *LIMIT_HEADINGS], held, (0, 2))]
     planes = [
         [
             one["plane"],
@@ -126,58 +158,53 @@ def _residuals(record: Record, recipe: Recipe) -> list[Block]:
         ]
         for one in record["unbalance"]
     ]
-    caption = "Unbalance in each plane, g·mm" if recipe.is_rigid else "Equivalent unbalance in each plane, g·mm"
+    caption = "Unbalance in each plane, g·mm" if is_rigid else "Equivalent unbalance in each plane, g·mm"
     blocks.append(Table(caption, ["Plane", "As received", "Residual", f"Reading noise, {COVERAGE:g}σ"], planes))
-    if record["grade"] is not None and not recipe.is_rigid:
+    if record["grade"] is not None and not is_rigid:
         grade = f"G {number(record['grade'], 2)}"
         blocks.append(Note(f"In a rigid rotor this would be {grade}. A flexible one is judged by its vibration."))
     return blocks
 
 
-def _set_up(recipe: Recipe, version: str) -> list[Block]:
+def _set_up(history: History) -> list[Block]:
+    recipe, rotor = history.recipe, history.rotor_type
+    facts = {
+        "Recipe version": history.record["recipe_version"],
+        "Permissible in all": f"{number(rotor.permissible_g_mm)} g·mm" if rotor.permissible_g_mm else "",
+    }
+    headings = ["Plane", "Along the shaft, mm", "Radius, mm", "Spots" if recipe and recipe.laser else "Holes"]
+    rows = [
+        [one.name, setting(one.z_mm), setting(one.radius_mm), str(one.holes)] for one in rotor.planes if one.holes
+    ]
+    planes = Table("Correction planes", headings, rows)
+    if recipe is None:
+        return [Facts(facts), planes, Note("The stand's own database has the rest of the recipe.")]
     rule, speeds, foreign = recipe.tolerance, recipe.speeds, recipe.compensation
 
     def listed(values: list[float], unit: str) -> str:
         return f"{', '.join(map(setting, values))} {unit}" if values else ""
 
     tool = "laser removal" if recipe.laser else "drilling" if recipe.drill else "added weights"
-    facts = {
-        "Recipe version": version,
-        "Rotor": f"{recipe.rotor_mass_kg:g} kg, {'rigid' if recipe.is_rigid else 'flexible'}",
+    facts |= {
+        "Rotor": "rigid" if recipe.is_rigid else "flexible",
         "Method": f"{recipe.method.procedure}, by {tool}",
-        "Top speed on stand": setting(speeds.top_rpm, "rpm"),
-        "Service speed": setting(rule.service_rpm, "rpm"),
         "Nominal criticals": listed(speeds.stated_critical_rpm, "rpm"),
         "Balancing speeds": listed(speeds.balance_rpm, "rpm"),
         "Runout taken at": setting(speeds.slow_roll_rpm, "rpm"),
-        "Permissible in all": f"{number(permissible_g_mm(recipe))} g·mm" if rule.holds_unbalance else "",
         "Bearings at": listed(list(rule.bearings_z_mm or ()), "mm"),
         "Centre of gravity at": setting(rule.centre_z_mm, "mm"),
         "Compensated for": " and ".join(["tooling"] * bool(foreign.tooling_g_mm) + ["key"] * bool(foreign.key)),
     }
-    planes = [[one.name, setting(one.z_mm), setting(one.radius_mm), str(one.holes)] for one in recipe.plane]
     probes = [[one.name, setting(one.z_mm) or "–", f"{one.angle_deg:g}°"] for one in recipe.probe]
     return [
         Facts(facts),
-        Table(
-            "Correction planes",
-            ["Plane", "Along the shaft, mm", "Radius, mm", "Spots" if recipe.laser else "Holes"],
-            planes,
-        ),
+        planes,
         Table("Probes", ["Probe", "Along the shaft, mm", "Angle from the tach pickup"], probes),
     ]
 
 
 def _role(run: Run, history: History) -> Role:
     return "before" if not run.changes else "after" if run.changes == len(history.changes) else "between"
-
-
-def _content(history: History) -> str:
-    """How the runs' readings differ from the raw ones, and from those that were judged."""
-    text = ""
-    if history.recipe.speeds.slow_roll_rpm:
-        text = ", less runout" if history.is_runout_off else ", runout included"
-    return text + ", not compensated for tooling or key" * bool(history.recipe.compensation_g_mm.any())
 
 
 def _runs(history: History) -> list[Block]:
@@ -197,7 +224,7 @@ def _runs(history: History) -> list[Block]:
         rows.append([str(count), str(run.spin), state, *cells])
     if not rows:
         return [Note("No reading was taken.")]
-    caption = f"The roughest 1x reading of each run, {plain(record['unit'])}{_content(history)}"
+    caption = f"The roughest 1x reading of each run, {plain(record['unit'])}{history.reading_basis}"
     heads, tables = ["Run", "Spin", "Rotor", "Up to, rpm", "At, rpm", *record["probes"]], list[Block]()
     # Three probes fill a page's width.
     for first in range(5, len(heads), 3):
@@ -207,20 +234,20 @@ def _runs(history: History) -> list[Block]:
 
 
 def _bodes(history: History) -> list[Block]:
-    record, recipe = history.record, history.recipe
+    record, rotor = history.record, history.rotor_type
     traces = [
         Trace(_role(run, history), run.speeds_rpm, run.vectors) for run in history.runs if len(run.speeds_rpm)
     ]
     if not traces:
         return []
-    caption = f"1x vibration at the speeds that were read{_content(history)}."
+    caption = f"1x vibration at the speeds that were read{history.reading_basis}."
     if not history.changes:
         caption += " The rotor was not changed, so before is also after."
-    if not recipe.is_rigid:
+    if not rotor.is_rigid:
         caption += " A rough rotor is not taken through a critical speed, so an early curve may end short."
-    if recipe.speeds.critical_rpm:
+    if rotor.has_criticals:
         caption += " The curves were read on ramps, which show less than a peak's steady height in the residuals."
-    draw = partial(draw_bodes, record["probes"], traces, plain(record["unit"]), recipe.tolerance.vibration)
+    draw = partial(draw_bodes, record["probes"], traces, plain(record["unit"]), rotor.vibration)
     return [picture(caption, draw)]
 
 
@@ -238,9 +265,13 @@ def _spectra(record: Record) -> list[Block]:
     return [picture(caption, partial(draw_spectra, record["probes"], traces, plain(record["unit"])))]
 
 
+def _record_name(record: Record) -> str:
+    return f"{record['part_id']} on {record['stand']}" if "stand" in record else str(record["id"])
+
+
 def _others(others: list[Record]) -> list[Block]:
     rows = [
-        [str(one["id"]), moment(one["started"]), one["recipe"], _VERDICTS[one["verdict"]][0], one["reason"]]
+        [_record_name(one), moment(one["started"]), one["recipe"], _VERDICTS[one["verdict"]][0], one["reason"]]
         for one in others
     ]
     table = Table("", ["Record", "Started", "Part type", "Verdict", "Reason"], rows, range(5))

@@ -13,23 +13,27 @@ _FORM = "give a file's name, or a URL such as postgresql://USER@HOST:5432/NAME"
 _NO_FILE = re.compile(r"^[\w+]{2,}:|://|:.*@|\b(password|host|dbname) *=", re.IGNORECASE)
 
 
-def database_url(text: str) -> URL:
+def is_url(text: str) -> bool:
+    return bool(_NO_FILE.search(text))
+
+
+def database_url(text: str, given_as: str = "--database") -> URL:
     if not (text := text.strip()):
-        raise InputError(f"--database is empty: {_FORM}")
-    if not _NO_FILE.search(text):
-        return _sqlite(text)
+        raise InputError(f"{given_as} is empty: {_FORM}")
+    if not is_url(text):
+        return file_url(text)
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
-        raise InputError(f"--database is not understood: {_FORM}") from None
+        raise InputError(f"{given_as} is not understood: {_FORM}") from None
     kind = url.drivername.lower().partition("+")[0]
     if kind == "sqlite" and url.database and url.database != ":memory:" and not url.host:
-        return _sqlite(url.database)
+        return file_url(url.database)
     if kind not in ("postgresql", "postgres"):
-        raise InputError(f"--database must be SQLite or PostgreSQL: {_FORM}")
+        raise InputError(f"{given_as} must be SQLite or PostgreSQL: {_FORM}")
     # What follows a bare @ in a password would be taken for the host, and shown.
     if re.search(r"(@|\?.*=).*@", text, re.DOTALL):
-        raise InputError("--database cannot be told from its password: in a password, write @ as %40 and ? as %3F")
+        raise InputError(f"{given_as} cannot be told from its password: in a password, write @ as %40 and ? as %3F")
     return url.set(drivername="postgresql+psycopg")
 
 
@@ -47,7 +51,7 @@ def without_passwords(text: str, url: URL) -> str:
     return text
 
 
-def _sqlite(name: str) -> URL:
+def file_url(name: str) -> URL:
     path = Path(name).expanduser().absolute()
     try:
         if path.is_dir() or not path.parent.is_dir():

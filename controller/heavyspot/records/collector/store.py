@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 
 import sqlalchemy as sql
 from sqlalchemy.exc import DBAPIError, OperationalError, SQLAlchemyError
@@ -13,6 +14,7 @@ from heavyspot.errors import HeavyspotError, InputError
 from heavyspot.records.collector.address import shown, without_passwords
 from heavyspot.records.collector.tables import FORMAT, FORMAT_TABLE, PARTS, SCHEMA, Row
 from heavyspot.records.ledger.schema import APPLICATION_ID
+from heavyspot.records.ledger.source import connect_read_only
 
 _RESPITE_S = 0.5
 """After a failure, so that fifty stands do not each wait out a timeout in turn."""
@@ -45,7 +47,7 @@ class Store:
         self._is_sqlite = url.drivername == "sqlite"
         self._lock = threading.Lock()
         self._failure, self._retry_at_s = "", 0.0
-        self._engine = _engine(url)
+        self._engine = open_engine(url)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -95,24 +97,34 @@ class Store:
                     self._check_format(connection)
                     yield connection
             except SQLAlchemyError as error:
-                cause = without_passwords(str(error.orig if isinstance(error, DBAPIError) else error), self._url)
-                self._failure = f"{self.name}: {' '.join(cause.split())[:300]}"
+                self._failure = failure(error, self._url)
                 self._retry_at_s = time.monotonic() + _RESPITE_S
                 raise DatabaseDown(self._failure) from None
 
     def _check_format(self, connection: sql.Connection) -> None:
-        inspector = sql.inspect(connection)
-        if inspector.has_table(FORMAT_TABLE.name):
-            version = connection.scalar(sql.select(sql.func.max(FORMAT_TABLE.c.version)))
-            if version != FORMAT:
-                raise InputError(f"{self.name}: format {version} is from a later release of Heavyspot")
+        if has_tables(connection, self.name):
             return
-        if self._is_sqlite and inspector.get_table_names():
+        if self._is_sqlite and sql.inspect(connection).get_table_names():
             raise InputError(f"{self.name}: this is a stand's or another program's database; it is left as it is")
         if not self._is_sqlite and connection.exec_driver_sql("SHOW server_encoding").scalar() != "UTF8":
             raise InputError(f"{self.name}: to hold any serial, the database must be made with ENCODING 'UTF8'")
         SCHEMA.create_all(connection)
         connection.execute(FORMAT_TABLE.insert(), {"version": FORMAT})
+
+
+def has_tables(connection: sql.Connection, name: str) -> bool:
+    """Those of a later release are refused."""
+    if not sql.inspect(connection).has_table(FORMAT_TABLE.name):
+        return False
+    version = connection.scalar(sql.select(sql.func.max(FORMAT_TABLE.c.version)))
+    if version != FORMAT:
+        raise InputError(f"{name}: format {version} is from a later release of Heavyspot")
+    return True
+
+
+def failure(error: Exception, url: sql.URL) -> str:
+    cause = without_passwords(str(error.orig if isinstance(error, DBAPIError) else error), url)
+    return f"{shown(url)}: {' '.join(cause.split())[:300]}"
 
 
 def _revisions(connection: sql.Connection, rows: Sequence[Row]) -> dict[str, int]:
@@ -121,7 +133,9 @@ def _revisions(connection: sql.Connection, rows: Sequence[Row]) -> dict[str, int
     return {one.fingerprint: one.revision for one in found}
 
 
-def _engine(url: sql.URL) -> sql.Engine:
+def open_engine(url: sql.URL, *, is_read_only: bool = False) -> sql.Engine:
+    if url.drivername == "sqlite" and is_read_only:
+        return sql.create_engine(url, creator=lambda: connect_read_only(Path(str(url.database))))
     if url.drivername == "sqlite":
         # No connection is kept, since it would go on writing to a file that has been moved away.
         return sql.create_engine(url, poolclass=sql.NullPool, connect_args={"isolation_level": None})

@@ -47,14 +47,14 @@ class _Tally:
     def __init__(self) -> None:
         self._verdicts: Counter[str | None] = Counter()
         self._first_verdicts: Counter[str] = Counter()
-        self._latest: dict[tuple[str, str], bool] = {}
+        self._latest: dict[tuple[str | None, str, str], bool] = {}
         self._cycles_s: list[float] = []
         self._spins: list[float] = []
         self._starts: list[float] = []
 
     def is_first_attempt(self, record: Record) -> bool:
         """The ledger knows of attempts outside these records; a record from elsewhere may not say."""
-        return bool(record.get("first_attempt", (record["recipe"], record["serial"]) not in self._latest))
+        return bool(record.get("first_attempt", _rotor(record) not in self._latest))
 
     def add(self, record: Record, is_first: bool) -> None:
         verdict = record["verdict"]
@@ -62,7 +62,7 @@ class _Tally:
         if verdict is None:
             return
         self._first_verdicts[verdict] += is_first
-        self._latest[record["recipe"], record["serial"]] = verdict == "pass"
+        self._latest[_rotor(record)] = verdict == "pass"
         if verdict != "aborted":
             self._spins.append(record["spins"])
             self._starts.append(record["started"])
@@ -114,6 +114,11 @@ class _Process:
                 if len(values) > 1
             ],
         }
+
+
+def _rotor(record: Record) -> tuple[str | None, str, str]:
+    """Two stands may use one serial for two rotors."""
+    return record.get("ledger"), record["recipe"], record["serial"]
 
 
 def _measures(record: Record, is_first: bool) -> Iterator[tuple[_Measure, float | None]]:

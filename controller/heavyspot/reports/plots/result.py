@@ -42,6 +42,7 @@ def _near(run: Run, speed_rpm: float) -> Vectors:
 
 def _figure(history: History, rotor: RotorDescription, probes_mm: Sequence[float], response: Response) -> Figure:
     record, recipe = history.record, history.recipe
+    assert recipe is not None
     unit = recipe.vibration_unit.replace("um", "µm")
     speeds_rpm = response.speeds_rpm
     factors = np.array([conversion(response.unit, recipe.vibration_unit, rpm) for rpm in speeds_rpm])
