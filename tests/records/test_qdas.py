@@ -18,6 +18,7 @@ from heavyspot.records import qdas_drop
 from heavyspot.records.ledger.ledger import Ledger
 from heavyspot.records.ledger.reader import LedgerReader
 from heavyspot.records.qdas_drop import QdasDrop
+from support.real_time import ServedRig
 from support.records import dfq_texts, read_dfq, write_part
 from support.reports import run
 from support.rig import example_setup
@@ -180,3 +181,16 @@ def test_no_part_is_missed_after_a_restore_or_with_a_damaged_bookmark(tmp_path, 
         with dropping():
             pass
     assert collect(tmp_path / "out") == ["a", "c"]
+
+
+def test_the_service_drops_the_part_that_it_ends_with():
+    with ServedRig("fan-line") as rig:
+        with rig.stand_file.open("a") as file:
+            file.write('\n[qdas]\nfolder = "out"\n')
+        with rig.service("--serial", "a") as service:
+            rig.wait_for(lambda truth: truth["speed_rpm"] > 0)
+            service.terminate()
+            service.communicate(timeout=60)
+        assert [read_dfq(path) for path in rig.stand_file.with_name("out").iterdir()] == [
+            {"fan": {"PASS": (None, [0])}}
+        ]

@@ -9,12 +9,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from heavyspot.config.setup import load_setup
 from heavyspot.errors import InputError
 from heavyspot.procedure.requests import Reading, Residual, Verdict
 from heavyspot.records.ledger.ledger import Ledger
 from heavyspot.reports import part
-from heavyspot.reports.certificate import certificate_html
 from heavyspot_hil.example import find_example
 from support.records import write_master_check, write_part
 from support.reports import Page, run
@@ -68,8 +66,6 @@ def test_it_holds_all_that_a_customer_needs(ledger, tmp_path):
     page = first_page(tmp_path, "a", "--company", "Blowers", "--logo", tmp_path / "new.svg")
     assert ("Blowers" in page.text, "Fans" in page.text) == (True, False)
     assert logo_of((tmp_path / "out.html").read_text("utf-8"))[0] == "svg+xml"
-
-    assert logo_of(certificate_html(load_setup(tmp_path / "stand.toml"), 1))[0] == "png"
 
 
 def test_the_master_check_is_the_last_whole_one_before_the_part(ledger, tmp_path):

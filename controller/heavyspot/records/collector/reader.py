@@ -132,7 +132,7 @@ class PlantReader:
 
 
 def _after(row: sql.Row[Any]) -> _Condition:
-    return (PARTS.c.finished >= row.finished) & ((PARTS.c.finished > row.finished) | (PARTS.c.id > row.id))
+    return sql.and_(PARTS.c.finished >= row.finished, (PARTS.c.finished > row.finished) | (PARTS.c.id > row.id))
 
 
 def _moment(unix_s: float) -> datetime:
