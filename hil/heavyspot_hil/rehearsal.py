@@ -82,6 +82,7 @@ def rehearse(
 
 def _cut_off(stand: Tables) -> Tables:
     stand.pop("zeromq", None)
+    stand.pop("qdas", None)
     stand["tach"].pop("chip", None)
     stand["database"] = DATABASE
     if "raw_runs" in stand:

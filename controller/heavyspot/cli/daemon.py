@@ -22,6 +22,7 @@ from heavyspot.interfaces.plc.server import PlcServer
 from heavyspot.interfaces.systemd import Notifier
 from heavyspot.interfaces.zeromq.remote import Remote
 from heavyspot.records.ledger.ledger import Ledger
+from heavyspot.records.qdas_drop import QdasDrop
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def running_service(
         if not listeners and (damage := ledger.damage_warning()):
             # The alarm goes out before any subscriber can have joined, so even a quiet service says it.
             logging.getLogger("heavyspot").warning("%s: %s", damage.code, damage)
+        if stand.qdas:
+            listeners = [*listeners, opened.enter_context(contextlib.closing(QdasDrop(setup, stand.qdas)))]
         dispatcher = CommandDispatcher(setup, takes_orders=takes_orders)
         remote = opened.enter_context(
             contextlib.closing(Remote(dispatcher, stand.zeromq.publish, stand.zeromq.control))

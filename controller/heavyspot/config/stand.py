@@ -12,6 +12,7 @@ from pydantic_core import CoreSchema, InitErrorDetails, core_schema
 from heavyspot.balancing.units import VibrationUnit, plain_unit
 from heavyspot.config.endpoints import ZeromqSettings
 from heavyspot.config.plc import PlcSettings
+from heavyspot.config.quality import CertificateSettings, QdasSettings
 from heavyspot.drivers.device import (
     ROLES,
     Device,
@@ -123,6 +124,8 @@ class Stand(Document):
     zeromq: ZeromqSettings = ZeromqSettings()
     plc: PlcSettings | None = None
     screen: ScreenSettings = ScreenSettings()
+    certificate: CertificateSettings = CertificateSettings()
+    qdas: QdasSettings | None = None
 
     @field_validator("channel", mode="before")
     @classmethod

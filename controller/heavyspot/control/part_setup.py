@@ -44,6 +44,8 @@ class PartSetup:
         return {
             "unit": recipe.vibration_unit,
             "top_rpm": recipe.speeds.top_rpm,
+            "service_rpm": recipe.tolerance.service_rpm,
+            "rotor_mass_kg": recipe.rotor_mass_kg,
             "critical_rpm": recipe.speeds.stated_critical_rpm,
             "balancing_rpm": sorted(self._balancing_rpm),
             "trip": recipe.limits.trip,

@@ -26,6 +26,7 @@ def listing(records: Iterable[Record]) -> Iterator[str]:
             yield _ROW.format("id", "started", "serial", "recipe", "verdict", "spins", "cycle s", "grade", "note")
         verdicts[verdict := record["verdict"] or "unfinished"] += 1
         purpose = "" if record["purpose"] == "balance" else f"({record['purpose']}) "
+        purpose = f"on {record['stand']} {purpose}" if "stand" in record else purpose
         started = local_time(record["started"])[:19].replace("T", " ")
         cells = [record["id"], started, record["serial"], record["recipe"], verdict, record["spins"]]
         figures = _number(cycle_s(record), ".1f"), _number(record["grade"], ".2f")
@@ -38,6 +39,7 @@ def print_record(console: Console, record: Record) -> None:
     for line in (
         f"Part {record['serial']} (id {record['id']}, {record['purpose']}): {record['verdict'] or 'unfinished'}",
         record["reason"],
+        f"Stand {record['stand']}, where its id is {record['part_id']}" if "stand" in record else "",
         f"Recipe {record['recipe']}, version {record['recipe_version']}",
         f"Started {local_time(record['started'])}; cycle {_number(cycle_s(record), '.1f')} s; "
         f"{record['spins']} spin(s); grade {_number(record['grade'], '.2f')}",
