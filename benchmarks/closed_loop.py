@@ -27,6 +27,7 @@ SEEDS = {
     "laser-shaft": 8,
     "bench-propeller": 50,
     "bench-fan": 50,
+    "bench-armature": 50,
 }
 
 
