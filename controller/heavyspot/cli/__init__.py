@@ -16,6 +16,7 @@ from heavyspot.cli.parts import backup, parts
 from heavyspot.cli.prove import index, master, prove
 from heavyspot.cli.report import report
 from heavyspot.cli.run import run
+from heavyspot.cli.screen import screen, users
 from heavyspot.cli.send import commands, send
 from heavyspot.cli.solve import solve
 from heavyspot.cli.watch import watch
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 _PANELS = {
-    "The stand": (demo, init, doctor, run, calibrate, prove, index, master),
+    "The stand": (demo, init, doctor, run, screen, calibrate, prove, index, master),
     "Records": (parts, report, backup, commands),
     "From elsewhere": (watch, monitor, collect),
     "Your own measurements": (solve, measure),
@@ -37,6 +38,7 @@ for panel, members in _PANELS.items():
         app.command(rich_help_panel=panel)(command)
 app.add_typer(send, name="send", rich_help_panel="From elsewhere")
 app.add_typer(keys, name="keys", rich_help_panel="From elsewhere")
+app.add_typer(users, name="users", rich_help_panel="From elsewhere")
 add_calculators(app)
 
 

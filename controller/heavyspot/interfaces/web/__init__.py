@@ -1,1 +1,1 @@
-"""The read-only page and the Prometheus metrics."""
+"""The monitor's read-only page and metrics, and the operator's screen."""

@@ -1,4 +1,4 @@
-"""The keys of a stand's messages that the monitor uses. Anything may publish at an endpoint, so all is checked."""
+"""The keys of a stand's messages that the pages use. Anything may publish at an endpoint, so all is checked."""
 
 from typing import Annotated, Literal, TypeVar
 
@@ -103,6 +103,36 @@ class Action(BaseModel):
     angle_deg: FiniteFloat = 0.0
     mass_g: Size = 0.0
     found_on_rotor: bool | None = None
+
+
+class Prompt(BaseModel):
+    id: Text
+    kind: Text
+    text: Text
+    answers: bool
+    is_open: bool
+    plane: Text | None = None
+    hole: int | None = None
+    angle_deg: FiniteFloat | None = None
+    radius_mm: Size | None = None
+    mass_g: Size | None = None
+    may_amend: bool = False
+    speed_rpm: Size | None = None
+    why: Text | None = None
+
+
+class HeavySpot(BaseModel):
+    plane: Text
+    g_mm: float
+    angle_deg: float
+    limit_g_mm: float | None = None
+
+
+class HeavySpots(BaseModel):
+    """The topic `unbalance`."""
+
+    serial: Text | None = None
+    planes: Few[HeavySpot] = []
 
 
 class Residual(BaseModel):

@@ -82,7 +82,7 @@ class PartView:
             "on_the_way": _first_passes(runs[:-1])[1:],
             "after": _sweep(runs[-1]) if len(runs) > 1 else [],
             "paths": self._paths(points),
-            "masses": self._masses(),
+            "masses": self.masses(),
         }
 
     def _add_point(self, spin: int, burns: int, speed_rpm: float, vectors: list[complex]) -> None:
@@ -121,7 +121,7 @@ class PartView:
                 paths.append({"speed_rpm": rpm, "points": [_plain(point) for point in there]})
         return paths[:_MOST_PATHS]
 
-    def _masses(self) -> list[dict[str, Any]]:
+    def masses(self) -> list[dict[str, Any]]:
         """What is on each hole now, or has been taken from it."""
         changes = [change.model_dump() for change in self._changes.values()]
         holes: dict[tuple[str | None, int | None], dict[str, Any]] = {}

@@ -26,27 +26,29 @@ _TURN_S = 0.2
 class _History:
     """What is still to be fetched from one stand's ledger."""
 
-    wanted: int = MOST_PARTS
+    most: int
+    wanted: int
     fetch: Future[list[Message]] | None = None
     due_s: float = 0.0
 
     def follow(self, update: Update) -> None:
         if update.restarted:
             # What is on its way may be from another database.
-            self.wanted, self.fetch, self.due_s = MOST_PARTS, None, 0.0
+            self.wanted, self.fetch, self.due_s = self.most, None, 0.0
         elif update.topic == "part" and (update.missed or self.wanted):
-            self.wanted = min(self.wanted + update.missed + 1 + _SPARE_PARTS, MOST_PARTS)
+            self.wanted = min(self.wanted + update.missed + 1 + _SPARE_PARTS, self.most)
             self.fetch = None if update.missed else self.fetch
 
 
 class Plant:
-    def __init__(self, endpoints: Sequence[str], key: Path | None) -> None:
+    def __init__(self, endpoints: Sequence[str], key: Path | None, past_parts: int = MOST_PARTS) -> None:
         if len(endpoints) > MOST_STANDS:
             raise InputError(f"{len(endpoints)} endpoints are too many: one monitor follows up to {MOST_STANDS}")
         # An endpoint given twice would be two series of one name, which Prometheus refuses.
         clients = {client.endpoint: client for client in (StandClient(endpoint, key) for endpoint in endpoints)}
         self._views = {client: StandView(endpoint) for endpoint, client in clients.items()}
         self.stands = list(self._views.values())
+        self._past_parts = past_parts
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="follow", daemon=True)
         self._thread.start()
@@ -60,7 +62,7 @@ class Plant:
         self._thread.join()
 
     def _follow(self) -> None:
-        histories = {client: _History() for client in self._views}
+        histories = {client: _History(self._past_parts, self._past_parts) for client in self._views}
         with ExitStack() as opened:
             fetchers = ThreadPoolExecutor(_FETCHERS, "fetch")
             opened.callback(fetchers.shutdown, wait=False, cancel_futures=True)

@@ -1,4 +1,4 @@
-"""All that the monitor knows of one stand, in bounded memory. One thread tells it, and any may ask."""
+"""All that a page knows of one stand, in bounded memory. One thread tells it, and any may ask."""
 
 import threading
 import time
@@ -28,13 +28,16 @@ _UNKNOWN = messages.State(stand="", seq=0, time=0, state="unknown")
 class StandView:
     def __init__(self, endpoint: str, now_s: Callable[[], float] = time.monotonic) -> None:
         self.endpoint, self._now_s = endpoint, now_s
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._name: str | None = None
         self._heard_s: float | None = None
         self._lag_s: float | None = None
         self._state = _UNKNOWN
         self._beat: messages.Heartbeat | None = None
         self._waits_for: str | None = None
+        self._prompt: messages.Prompt | None = None
+        self._spots = messages.HeavySpots()
+        self._situation = 0
         self._alarms = AlarmLog()
         self._part: PartView | None = None
         self._parts: dict[int, dict[str, Any]] = {}
@@ -101,6 +104,7 @@ class StandView:
                 "is_stale": self.is_stale,
                 **state.model_dump(include={"state", "step", "detail"}),
                 "waits_for": self._waits_for if state.state == "execute" else None,
+                "prompt": self._prompt and self._prompt.model_dump(),
                 "serial": part.serial if part else state.serial,
                 "recipe": part and part.recipe,
                 "verdict": part.outcome.verdict if part and part.outcome else None,
@@ -123,6 +127,7 @@ class StandView:
             return {
                 "revision": self._revision,
                 "part": self._part and self._part.described(),
+                "unbalance": self._unbalance(),
                 "alarms": self._alarms.described(),
                 "parts": [
                     {**one, "cycle_s": cycle_s(one), "tolerance_used": tolerance_used(one)} for one in listed
@@ -131,9 +136,36 @@ class StandView:
                 "charts": charts.get(recipe, []),
             }
 
+    def for_operator(self) -> dict[str, Any]:
+        """`situation` changes with the state and the prompt, and so whenever a button may change its meaning."""
+        with self._lock:
+            glance = self.glance()
+            part = self._part if self._part and self._part.serial == glance["serial"] else None
+            return glance | {
+                "situation": self._situation,
+                "planes": [plane.model_dump() for plane in part.setup.planes] if part else [],
+                "masses": part.masses() if part else [],
+                "unbalance": self._unbalance() if part else [],
+                "outcome": part.outcome.model_dump(include={"id", "reason"}) if part and part.outcome else None,
+            }
+
+    def _unbalance(self) -> list[dict[str, Any]]:
+        """Each plane's latest. Once there is a record it has the last word, but it holds no limits."""
+        part = self._part
+        heard = self._spots.planes if part and part.serial == self._spots.serial else []
+        if not (part and part.outcome and part.outcome.unbalance):
+            return [spot.model_dump() for spot in heard]
+        limits = {spot.plane: spot.limit_g_mm for spot in heard}
+        return [
+            {"plane": one.plane, "g_mm": one.residual_g_mm, "angle_deg": one.residual_deg}
+            | {"limit_g_mm": limits.get(one.plane), "initial_g_mm": one.initial_g_mm}
+            for one in part.outcome.unbalance
+        ]
+
     def _forget_last_run(self) -> None:
         """The new one may have another database, and may have ended the part that was in hand."""
         self._state, self._beat, self._parts, self._statistics = _UNKNOWN, None, {}, None
+        self._prompt, self._spots, self._situation = None, messages.HeavySpots(), self._situation + 1
         self._alarms.follow_restart()
         if self._part and self._part.outcome:
             self._part = None
@@ -158,6 +190,13 @@ class StandView:
             if is_live or self._has_recalled:
                 has_room = alarm.code in self._alarm_codes or len(self._alarm_codes) < _MOST_ALARM_CODES
                 self._alarm_codes[alarm.code if has_room else "other"] += 1
+        elif topic == "prompt":
+            # First, so that a prompt which cannot be read does not leave the one before it on show.
+            self._prompt, self._situation = None, self._situation + 1
+            prompt = messages.Prompt.model_validate(message)
+            self._prompt = prompt if prompt.is_open else None
+        elif topic == "unbalance":
+            self._spots = messages.HeavySpots.model_validate(message)
         elif topic == "reading":
             reading = messages.Reading.model_validate(message)
             if part := self._in_hand(reading.serial, may_begin=is_live):
@@ -170,9 +209,10 @@ class StandView:
 
     def _take_state(self, state: messages.State, *, follows_on: bool) -> None:
         self._alarms.follow_state(state, self._state.state if follows_on else None)
+        self._situation += (state.state, state.serial) != (self._state.state, self._state.serial) or not follows_on
         self._state = state
         if state.state == "starting" and state.serial:
-            self._part = PartView(state.serial, is_whole=True)
+            self._part, self._spots = PartView(state.serial, is_whole=True), messages.HeavySpots()
         if part := self._in_hand(state.serial, may_begin=state.state in ("execute", "held", "unholding")):
             part.recipe, part.setup = state.recipe or part.recipe, state.setup or part.setup
 

@@ -1,7 +1,7 @@
-// Amplitude and phase lag against speed: the first run, and the latest.
+// Amplitude and phase lag against speed: the first run, and the latest. A single speed has no plot.
 
 import { levels, scale, ticksTo } from "./axes.js";
-import { chooser, dot, heading, label, legend, line, note, svg, trace } from "./dom.js";
+import { chooser, dot, heading, label, legend, line, svg, trace } from "./dom.js";
 import { unitName, whole } from "./format.js";
 
 const LEFT = 46;
@@ -9,10 +9,10 @@ const LEFT = 46;
 const WIDEST_STEP = 1.8;
 
 export function bodePanel({ part, choices, width }) {
-  if (!part?.latest) return [heading("Bode plot"), note("No reading yet.")];
+  if (!part?.latest) return null;
   const { before, on_the_way, after, setup, circle } = part;
   const both = [...before, ...on_the_way.flat(), ...after];
-  const isOneSpeed = both.every((point) => Math.abs(point.speed_rpm / both[0].speed_rpm - 1) < 0.02);
+  if (both.every((point) => Math.abs(point.speed_rpm / both[0].speed_rpm - 1) < 0.02)) return null;
   const peaks = setup.probes.map((_, probe) => Math.max(...both.map((point) => point.probes[probe][0])));
   const probe = setup.probes[choices.probe] ? Number(choices.probe) : peaks.indexOf(Math.max(...peaks));
   const right = width - 24;
@@ -53,7 +53,6 @@ export function bodePanel({ part, choices, width }) {
       on_the_way.length > 0 && ["between", "first pass, partly corrected"],
       after.length > 0 && ["after", part.outcome ? "after" : "now"],
       setup.tolerance.vibration && ["tolerance", "tolerance"]),
-    isOneSpeed && part.outcome && note("This part was read at one speed only."),
   ];
 }
 

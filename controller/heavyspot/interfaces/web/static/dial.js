@@ -1,13 +1,24 @@
 // The round frame of a polar plot or a correction plane: angles, and the sense of rotation.
 
 import { around } from "./axes.js";
-import { dot, html, label, svg, trace } from "./dom.js";
+import { dot, html, label, line, svg, trace } from "./dom.js";
 
 export const RADIUS = 100;
 
 export function arc(radius, fromDeg, toDeg, style) {
   const points = Array.from({ length: 25 }, (_, step) => around(radius, fromDeg + ((toDeg - fromDeg) * step) / 24));
   return trace(points, style);
+}
+
+// The tolerance circle has one size. Inside it the scale is even, and outside it shrinks, so that any amount fits.
+export function heavySpot({ g_mm, angle_deg, limit_g_mm }, circle, rim) {
+  const used = g_mm / limit_g_mm;
+  const place = around(!limit_g_mm ? rim : used <= 1 ? circle * used : rim - (rim - circle) / used, angle_deg);
+  return [
+    limit_g_mm && dot([0, 0], circle, "tolerance"),
+    Number.isFinite(g_mm) && svg("g", { class: !limit_g_mm ? "before" : used <= 1 ? "within" : "signal" },
+      line(0, 0, ...place, "path"), dot(place, 7, "mark spot")),
+  ];
 }
 
 export function dial(name, caption, ...content) {

@@ -8,9 +8,11 @@ import { productionPanel } from "./production.js";
 import { rotorPanel } from "./rotor.js";
 import { chip, statusBoard, tally, tile } from "./status.js";
 import { alarmsPanel, partsPanel, resultPanel } from "./tables.js";
+import { unbalancePanel } from "./unbalance.js";
 
 const POLL_MS = 500;
 const PANELS = {
+  unbalance: unbalancePanel,
   polar: polarPanel,
   bode: bodePanel,
   rotor: rotorPanel,
@@ -93,7 +95,8 @@ function drawPanels() {
   for (const [id, panel] of Object.entries(PANELS)) {
     const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
     // Charts are laid out in sixteenths of a rem, so their text is as large as the page's on any screen.
-    const width = Math.max(280, (16 * byId(id).clientWidth) / rem - 32);
+    // An empty panel is hidden and has no width, so the Bode plot takes its neighbour's.
+    const width = Math.max(280, (16 * byId(id === "bode" ? "polar" : id).clientWidth) / rem - 32);
     show(byId(id), panel({ ...detail, stand, choices, width }));
   }
 }

@@ -8,7 +8,7 @@ function condition(stand) {
   if (stand.is_stale) return ["silent", stand.state === "stopped" ? "stopped" : "no signal"];
   if (stand.alarm && !stand.alarm.is_warning) return ["bad", "alarm"];
   if (stand.state === "complete" && stand.verdict) return [stand.verdict === "pass" ? "good" : "bad", stand.verdict];
-  if (stand.waits_for) return ["warn", "waiting"];
+  if (stand.waits_for || stand.prompt?.answers) return ["warn", "waiting"];
   if (["holding", "held", "aborting", "aborted"].includes(stand.state)) return ["warn", stand.state];
   if (["starting", "execute", "unholding"].includes(stand.state)) return ["busy", "running"];
   return ["quiet", stand.state];
@@ -18,7 +18,7 @@ const isUnheard = (stand) => stand.age_s === null && stand.state === "unknown";
 
 function activity(stand) {
   if (isUnheard(stand)) return html("p", { class: "note" }, "It may be down, or may not admit the monitor's key.");
-  const task = stand.waits_for ? `waiting for a person to ${stand.waits_for}` : stand.detail;
+  const task = stand.prompt?.text ?? (stand.waits_for ? `waiting for a person to ${stand.waits_for}` : stand.detail);
   const doing = [stand.state, stand.step && `step ${stand.step}`, task].filter(Boolean).join(" · ");
   return html("p", { class: "activity" }, stand.is_stale ? `Last known: ${doing}` : doing);
 }
