@@ -6,7 +6,7 @@ from installer.host import Failure, run, say
 
 CONTROLLER = "heavyspot.service"
 PIGPIOD = "heavyspot-pigpiod.service"
-OF_A_RELEASE = ("heavyspot-monitor.service", "heavyspot-collector.service", CONTROLLER)
+OF_A_RELEASE = ("heavyspot-screen.service", "heavyspot-monitor.service", "heavyspot-collector.service", CONTROLLER)
 """In the order of starting."""
 
 _FREE = ("idle", "complete", "aborted", "resetting", "stopped")

@@ -89,6 +89,22 @@ def test_a_late_visitor_sees_the_masses_where_the_rig_has_them(make_stand, make_
     (_, whole_circle), *_ = drawn(page.locator("#polar circle.tolerance"))
     page.get_by_role("button", name="Zoom").click()
     assert drawn(page.locator("#polar circle.tolerance"))[0][1] > 2 * whole_circle
+    expect(page.locator("#bode")).to_be_hidden()
+    for plane, face in zip(records[-1]["unbalance"], page.locator("#unbalance figure").all(), strict=True):
+        ((_, circle),), ((spot, _),) = drawn(face.locator(".tolerance")), drawn(face.locator(".spot"))
+        assert spot / abs(spot) == pytest.approx(cmath.rect(1, math.radians(plane["residual_deg"])), abs=0.01)
+        assert abs(spot) < circle
+        assert float(face.locator("strong").inner_text().split()[0]) == pytest.approx(plane["residual_g_mm"], 0.01)
+
+
+def test_a_bode_plot_comes_with_a_second_speed(make_stand, make_monitor, open_page):
+    stand = make_stand()
+    page = open_page(make_monitor(stand.control).address)
+    expect(page.locator("#status .badge")).to_have_text("idle")
+    for spin, speed_rpm, amplitude in [(1, 900, 8.0), (1, 1200, 9.0), (2, 900, 1.0)]:
+        probes = [{"name": "left", "amplitude": amplitude, "phase_deg": 30.0}]
+        stand.events.publish("reading", serial="a", spin=spin, speed_rpm=speed_rpm, unit="um", probes=probes)
+    expect(page.locator("#bode .after .mark").first).to_be_visible()
     before, after = (drawn(page.locator(f"#bode .{when} .mark"))[0][0] for when in ("before", "after"))
     assert before.real > after.real
 

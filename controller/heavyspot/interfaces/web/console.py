@@ -1,5 +1,6 @@
 """What the screen shows of its stand, and which taps become commands."""
 
+import math
 import secrets
 import threading
 import time
@@ -18,7 +19,8 @@ LOST_S = 1.7
 """Heartbeats come each second, and the page has to say within two that they have ceased."""
 OLDEST_VIEW_S = 3.0
 _COMMAND_LIFE_S = 3.0
-_HELLO_S = 5.0
+_HELLO_S = 1.0
+_WATCHED_S = 2.0
 
 _Text = Annotated[str, Field(max_length=400)]
 
@@ -74,6 +76,7 @@ class Console:
         self._client = StandClient(endpoint, key, via="screen")
         self.plant = Plant([endpoint], key, past_parts=0)
         self._boot, self.hello = secrets.token_hex(8), _Hello()
+        self._watched_s = -math.inf
         self._closing = threading.Event()
         self._greeter = threading.Thread(target=self._keep_greeting, name="hello", daemon=True)
         self._greeter.start()
@@ -82,6 +85,10 @@ class Console:
         self._closing.set()
         self.plant.close()
         self._greeter.join()
+
+    def note_watcher(self) -> None:
+        """A motor that is worked by hand may run only while someone would see STOP NOW."""
+        self._watched_s = time.monotonic()
 
     def view(self) -> dict[str, Any]:
         stand, hello = self.plant.stands[0].for_operator(), self.hello
@@ -120,11 +127,13 @@ class Console:
 
     def _keep_greeting(self) -> None:
         """The recipes and the rights are not published, so they have to be asked for."""
-        while not self._closing.wait(_HELLO_S if self._greet() else 0.2):
-            pass
+        self._greet()
+        while not self._closing.wait(_HELLO_S):
+            self._greet()
 
-    def _greet(self) -> bool:
+    def _greet(self) -> None:
+        is_watched = time.monotonic() - self._watched_s < _WATCHED_S
         with suppress(HeavyspotError, ValueError):
-            self.hello = _Hello.model_validate(self._client.hello(timeout_s=1))
-            return True
-        return False
+            self.hello = _Hello.model_validate(
+                (self._client.attend if is_watched else self._client.hello)(_HELLO_S)
+            )

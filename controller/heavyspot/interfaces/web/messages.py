@@ -109,6 +109,7 @@ class Prompt(BaseModel):
     id: Text
     kind: Text
     text: Text
+    note: Text | None = None
     answers: bool
     is_open: bool
     plane: Text | None = None
@@ -118,6 +119,7 @@ class Prompt(BaseModel):
     mass_g: Size | None = None
     may_amend: bool = False
     speed_rpm: Size | None = None
+    seconds: Size | None = None
     why: Text | None = None
 
 

@@ -110,6 +110,8 @@ class Screen:
     async def _view(self, request: web.Request) -> web.Response:
         if not (session := self._session(request)):
             return as_json({"needs_login": True})
+        if _has_token(request, session):
+            self.console.note_watcher()
         response = as_json(self.console.view() | {"user": session.name, "token": session.token})
         response.headers["Cache-Control"] = "no-store"
         return response
@@ -158,13 +160,17 @@ class Screen:
         return self._logins.session(request.cookies.get(self._cookie, "")) if self._logins else self._anyone
 
     def _commander(self, request: web.Request) -> Session:
-        session, token = self._session(request), request.headers.get(TOKEN_HEADER, "")
-        if not (session and token.isascii() and secrets.compare_digest(token, session.token)):
+        if not ((session := self._session(request)) and _has_token(request, session)):
             raise web.HTTPForbidden(text="The token is missing, or is not this session's")
         return session
 
     async def _work(self, kind: str, work: Callable[..., _Result], *arguments: Any) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._workers[kind], work, *arguments)
+
+
+def _has_token(request: web.Request, session: Session) -> bool:
+    token = request.headers.get(TOKEN_HEADER, "")
+    return token.isascii() and secrets.compare_digest(token, session.token)
 
 
 @web.middleware

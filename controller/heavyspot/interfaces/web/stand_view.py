@@ -192,7 +192,8 @@ class StandView:
                 self._alarm_codes[alarm.code if has_room else "other"] += 1
         elif topic == "prompt":
             # First, so that a prompt which cannot be read does not leave the one before it on show.
-            self._prompt, self._situation = None, self._situation + 1
+            shown, self._prompt = self._prompt, None
+            self._situation += not (shown and shown.id == message.get("id") and message.get("is_open"))
             prompt = messages.Prompt.model_validate(message)
             self._prompt = prompt if prompt.is_open else None
         elif topic == "unbalance":

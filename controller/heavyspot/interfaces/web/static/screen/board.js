@@ -17,6 +17,7 @@ const PHASES = {
 
 export function phaseOf({ state, prompt, verdict }) {
   if (prompt?.kind === "stop-now") return "stopNow";
+  // Nobody may reach into a rotor that has been told to stop, so that order comes before any verdict.
   if (prompt?.answers || prompt?.kind === "stop") return "waiting";
   if (state === "complete") return verdict ?? "stopping";
   return PHASES[state] ?? "off";
@@ -67,7 +68,7 @@ export function next(view, phase, desk) {
 
 function asked(prompt) {
   const isWeight = ["fit", "take-off"].includes(prompt.kind);
-  if (!isWeight && !["close-guard", "run", "stop", "stop-now"].includes(prompt.kind)) return [prompt.text];
+  if (!isWeight && !["close-guard", "run", "stop", "stop-now"].includes(prompt.kind)) return [prompt.text, prompt.note];
   const values = {
     ...prompt,
     plane: planeName(prompt.plane),
@@ -76,7 +77,7 @@ function asked(prompt) {
     speed: quantity(prompt.speed_rpm, "rpm"),
     angle: degrees(prompt.angle_deg),
   };
-  return [say(words.next[prompt.kind], values), isWeight ? say(words.next.site, values) : null];
+  return [say(words.next[prompt.seconds ? "runUp" : prompt.kind], values), prompt.note ?? prompt.why ?? (isWeight ? say(words.next.site, values) : null)];
 }
 
 function told(view, phase, desk) {
@@ -96,7 +97,7 @@ function commands(view, phase, desk) {
     return [
       send("hold", "hold", {}, "narrow"),
       prompt.may_amend && prompt.kind === "fit" && button("amend", words.button.amend, () => desk.open(amendDialog(view, desk))),
-      prompt.kind === "other" && button("reply", words.button.reply, () => desk.open(textDialog(prompt.text, "", (text) => text && reply(text), desk.close))),
+      prompt.may_amend && prompt.kind === "other" && button("reply", words.button.reply, () => desk.open(textDialog(prompt.text, "", (text) => text && reply(text), desk.close))),
       answer(prompt.kind === "close-guard" ? "guardClosed" : "done", "", "go"),
     ];
   }

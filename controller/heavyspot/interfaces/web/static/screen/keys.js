@@ -53,7 +53,7 @@ export function numberPad(values) {
     },
     isNumber: (name) => /\d/.test(values[name]),
     draw: (hasSign) => html("div", { class: "pad" },
-      [..."789456123"].map((key) => button(`key-${key}`, key, () => pad.press(key))),
+      [..."123456789"].map((key) => button(`key-${key}`, key, () => pad.press(key))),
       button("key-.", words.decimalMark, () => pad.press(".")),
       button("key-0", "0", () => pad.press("0")),
       eraser(pad.press),

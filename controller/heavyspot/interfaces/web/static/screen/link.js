@@ -5,11 +5,14 @@ const LOST_MS = 1500;
 
 export const link = { view: null, askedMs: Date.now() };
 
+const token = () => ({ "X-Heavyspot-Token": link.view?.token ?? "" });
+
 export async function poll(after) {
   // By the calendar clock, which also runs while a phone sleeps.
   const askedMs = Date.now();
   try {
-    const response = await fetch("api/view", { signal: AbortSignal.timeout(3000) });
+    // With the token it also says that a person can see the page.
+    const response = await fetch("api/view", { headers: document.hidden ? {} : token(), signal: AbortSignal.timeout(3000) });
     if (response.ok) Object.assign(link, { view: await response.json(), askedMs });
   } catch {
     // The view grows old, and the page says so.
@@ -31,7 +34,7 @@ export async function post(path, body) {
   try {
     const response = await fetch(`api/${path}`, {
       method: "POST",
-      headers: { "Content-Type": "application/json", "X-Heavyspot-Token": link.view?.token ?? "" },
+      headers: { "Content-Type": "application/json", ...token() },
       body: JSON.stringify(body),
       signal: AbortSignal.timeout(6000),
     });
