@@ -70,7 +70,7 @@ def alternate(ask, taken_s, seconds: float):
     spells_s, until_s, is_open = defaultdict(lambda: {False: [], True: []}), time.monotonic() + seconds, False
     for number, is_wanted in enumerate(itertools.cycle([False, True, True, False])):
         if number % 4 == 0 and time.monotonic() > until_s:
-            return spells_s
+            break
         if is_wanted != is_open:
             assert ask("switch"), "the watchers did not hear the stand"
             is_open = is_wanted
@@ -78,6 +78,7 @@ def alternate(ask, taken_s, seconds: float):
         time.sleep(SPELL_S)
         for name, count in counts.items():
             spells_s[name][is_open] += taken_s[name][count:]
+    return spells_s
 
 
 def measure(seconds: float) -> None:

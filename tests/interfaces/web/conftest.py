@@ -14,6 +14,7 @@ from heavyspot.interfaces.web.screen import Door, Screen
 from heavyspot.interfaces.web.server import Monitor
 from heavyspot_hil.example import find_example
 from heavyspot_hil.live.commands import answer
+from heavyspot_hil.wiring import wire
 from support import system_tool
 from support.remote import PATIENCE_S, RemoteStand
 
@@ -78,6 +79,7 @@ class WorkingStand(BeatingStand):
         self.callback(self._closed.set)
 
     def start_service(self):
+        wire(self.rig, self.setup.stand)
         # A ledger belongs to the thread that opened it.
         self._loop.submit(super().start_service).result()
 

@@ -186,7 +186,8 @@ def test_a_new_type_is_made_from_the_sketch_and_drilled(make_working_stand, make
 
     tap(page, "serial", "key-1", "ok")
     assert command(page, "start") == {}
-    expect(verdict(page)).to_have_text("PASS")
+    expect(verdict(page)).to_have_text(re.compile("PASS|FAIL|ABORTED"))
+    assert verdict(page).inner_text() == "PASS"
     look(page, "drilled")
     assert (stand.said("part")[0]["recipe"], stand.rig.truth()["within_tolerance"]) == ("M2", True)
 
