@@ -103,7 +103,7 @@ def test_a_fan_is_balanced_from_the_recipe_to_the_certificate(make_working_stand
         if verdict(page).inner_text() != "YOUR TURN":
             break
         order = sentence.inner_text().replace("\xa0", " ")
-        if step < 2 or os.environ.get("SCREENSHOTS"):
+        if step in (0, 1, 8):
             look(page, f"step-{step}")
         if order.startswith("Close the guard"):
             button = "guardClosed"

@@ -14,6 +14,7 @@ const NOTICE_MS = 8000;
 const SCAN_PAUSE_MS = 1000;
 
 const byId = (id) => document.getElementById(id);
+const isFree = () => ["idle", "complete", "aborted"].includes(link.view.state);
 let situation = null;
 let dialog = null;
 let scene = 0;
@@ -51,9 +52,10 @@ const desk = {
 
 async function stop() {
   desk.close();
-  const wasFree = !whatIsLost() && ["idle", "complete", "aborted"].includes(link.view.state);
   const { refusal } = await post("tap", { op: "abort" });
-  report({ refusal: refusal && !wasFree && "stopUnanswered" });
+  // The stand refuses it when there is nothing left to stop, which the next view will show.
+  if (refusal === "refused") await new Promise((resume) => setTimeout(resume, REST_MS));
+  report({ refusal: refusal && (whatIsLost() || !isFree()) && "stopUnanswered" });
 }
 
 function draw() {
@@ -87,7 +89,7 @@ addEventListener("keydown", (event) => {
   else if (!text && ["Enter", " "].includes(key)) return;
   else if (key !== "Enter") scan = { text: key === "Backspace" ? text.slice(0, -1) : text + key, ms: event.timeStamp };
   else {
-    if (["idle", "complete", "aborted"].includes(link.view.state)) desk.serial = text.trim();
+    if (isFree()) desk.serial = text.trim();
     scan.text = "";
   }
   event.preventDefault();

@@ -31,6 +31,7 @@ function drawing(plane, spot, masses, asked) {
   const count = plane.holes <= MOST_HOLES_DRAWN ? plane.holes : 0;
   const holes = Array.from({ length: count }, (_, hole) => plane.first_hole_deg + (360 * hole) / count);
   const place = Number.isFinite(asked?.angle_deg) && around(HOLES, asked.angle_deg);
+  const flag = place && around(HOLES - 32, asked.angle_deg);
   return svg("svg", { viewBox: "-124 -114 248 224", role: "img", "aria-label": say(words.plane.drawing, { plane: plane.name }) },
     dot([0, 0], RIM, "face"),
     [0, 90].map((angle) => line(...around(72, angle), ...around(-72, angle), "grid")),
@@ -43,5 +44,9 @@ function drawing(plane, spot, masses, asked) {
     holes.map((angle) => dot(around(HOLES, angle), Math.min(4.5, 170 / count), "hole")),
     masses.map((one) => dot(around(HOLES, one.angle_deg), 7.5, one.mass_g < 0 ? "cut" : "weight")),
     spot && heavySpot(spot, 34, 68),
-    place && [dot(place, 21, "target"), label(...place, asked.hole, "target")]);
+    place && [
+      dot(place, 10, "target"),
+      // Beside the hole, so that its neighbours can still be counted.
+      asked.hole && [line(...place, ...flag, "flag"), dot(flag, 19, "flag"), label(...flag, asked.hole, "flag")],
+    ]);
 }

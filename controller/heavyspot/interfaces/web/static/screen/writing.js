@@ -21,7 +21,8 @@ export const inChosen = (value, unit) => String(+(value / SIZES[chosen(unit)]).t
 export const fromChosen = (typed, unit) => +(Number(typed) * (unit ? SIZES[chosen(unit)] : 1)).toPrecision(10);
 export const quantity = (value, unit) => `${local(inChosen(value, unit))}\u00a0${unitWord(unit)}`;
 
-export const unbalance = (g_mm) => local(figure(g_mm === null ? NaN : g_mm / SIZES[chosen("g")] / SIZES[chosen("mm")]));
+export const unbalance = (g_mm) =>
+  local(figure(g_mm === null ? NaN : +(g_mm / SIZES[chosen("g")] / SIZES[chosen("mm")]).toFixed(5)));
 export const unbalanceUnit = () => `${unitWord("g")}·${unitWord("mm")}`;
 
 export const say = (text, values) => text.replace(/\{(\w+)\}/g, (_, name) => values[name] ?? "");
