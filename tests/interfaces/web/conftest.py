@@ -71,6 +71,8 @@ class WorkingStand(BeatingStand):
         with (folder / "stand.toml").open("a") as file:
             file.write(more_toml)
         self._handwork, self._closed = queue.SimpleQueue(), threading.Event()
+        self.may_run = threading.Event()
+        self.may_run.set()
         self._loop = ThreadPoolExecutor(1, "loop")
         super().__init__(folder, example, setup=load_setup(folder / "stand.toml"))
         self.callback(self._loop.shutdown)
@@ -93,9 +95,13 @@ class WorkingStand(BeatingStand):
 
     def _pass_on(self, topic, message):
         super()._pass_on(topic, message)
-        # This also keeps the rig's clock from racing while a person thinks.
         is_loop = threading.current_thread().name.startswith("loop")
-        if topic == "heartbeat" and is_loop and self.events.state.get("waiting"):
+        if topic != "heartbeat" or not is_loop:
+            return
+        if not self.events.state.get("waiting"):
+            self.may_run.wait(PATIENCE_S)
+        else:
+            # This also keeps the rig's clock from racing while a person thinks.
             with suppress(queue.Empty):
                 line, replies = self._handwork.get(timeout=0.25)
                 replies.put(answer(self.rig, line, [plane.name for plane in self.bench.recipe.plane]))

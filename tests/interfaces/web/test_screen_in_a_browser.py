@@ -203,6 +203,14 @@ def test_a_login_a_scanner_a_double_tap_a_hold_and_stop(make_working_stand, make
     expect(page.locator("[data-id=serial] span")).to_have_text(MARKUP)
     assert (logged(stand), command(page, "start")) == ([], {})
 
+    expect(verdict(page)).to_have_text("YOUR TURN")
+    stand.may_run.clear()
+    assert [command(page, "guardClosed"), command(page, "hold")] == [{}, {}]
+    stand.may_run.set()
+    expect(verdict(page)).to_have_text("HELD")
+    look(page, "held")
+    assert command(page, "resume") == {}
+
     # The page's clock stands still, so the second tap comes at once however slow this computer is.
     go = page.locator("#next .go")
     expect(go).to_have_text("Start rotor")
@@ -214,15 +222,12 @@ def test_a_login_a_scanner_a_double_tap_a_hold_and_stop(make_working_stand, make
     page.keyboard.type("another serial\n")
     page.evaluate("delete performance.now")
 
-    assert command(page, "hold") == {}
-    expect(verdict(page)).to_have_text("HELD")
-    look(page, "held")
-    assert command(page, "resume") == {}
-    expect(verdict(page)).to_have_text("YOUR TURN")
+    tap(page, "amend")
     assert command(page, "stop") == {}
     expect(verdict(page)).to_have_text("ABORTED")
+    expect(page.locator("#dialog")).to_be_hidden()
     look(page, "aborted")
-    assert sorted(one["op"] for one in logged(stand)) == ["abort", "answer", "hold", "resume", "start"]
+    assert sorted(one["op"] for one in logged(stand)) == ["abort", "answer", "answer", "hold", "resume", "start"]
     assert {one["by"] for one in logged(stand)} == {"night shift at 127.0.0.1"}
     assert (stand.said("part")[0]["operator"], page.locator("b").count()) == ("night shift", 0)
 

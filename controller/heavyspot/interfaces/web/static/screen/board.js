@@ -17,7 +17,6 @@ const PHASES = {
 
 export function phaseOf({ state, prompt, verdict }) {
   if (prompt?.kind === "stop-now") return "stopNow";
-  // Nobody may reach into a rotor that has been told to stop, so that order comes before any verdict.
   if (prompt?.answers || prompt?.kind === "stop") return "waiting";
   if (state === "complete") return verdict ?? "stopping";
   return PHASES[state] ?? "off";
@@ -95,7 +94,6 @@ function commands(view, phase, desk) {
   if (prompt?.answers) {
     const reply = (text) => desk.send("answer", { prompt: prompt.id, text });
     return [
-      send("hold", "hold", {}, "narrow"),
       prompt.may_amend && prompt.kind === "fit" && button("amend", words.button.amend, () => desk.open(amendDialog(view, desk))),
       prompt.may_amend && prompt.kind === "other" && button("reply", words.button.reply, () => desk.open(textDialog(prompt.text, "", (text) => text && reply(text), desk.close))),
       answer(prompt.kind === "close-guard" ? "guardClosed" : "done", "", "go"),
