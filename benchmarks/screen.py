@@ -89,7 +89,7 @@ def measure(seconds: float) -> None:
         os.environ |= ready["environment"]
         setup = load_setup(Path(ready["stand"]))
         controller = opened.enter_context(running_service(setup, [], said.append, takes_orders=False)).controller
-        ask = opened.enter_context(child(__file__, "--watch", said[0].split()[2].rstrip(";")))
+        ask = opened.enter_context(child(__file__, "--watch", said[0].split()[-1]))
         # Once before the timing, so that their imports are over.
         assert all(ask("switch") for _ in range(2))
         with timed() as taken_s, ThreadPoolExecutor(1) as thread:

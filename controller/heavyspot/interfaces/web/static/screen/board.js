@@ -9,7 +9,7 @@ import { planeCards } from "./planes.js";
 import { words } from "./words.js";
 import { keep, kept, planeName, quantity, say, toggle, unitWord } from "./writing.js";
 
-const SIGNS = { ready: "○", running: "↻", waiting: "☛", stopping: "▼", held: "‖", pass: "✓", fail: "✕", aborted: "!", stopNow: "!", lost: "?", off: "–" };
+const SIGNS = { ready: "○", running: "↻", waiting: "☛", stopping: "▼", held: "II", pass: "✓", fail: "✕", aborted: "!", stopNow: "!", lost: "?", off: "–" };
 const PHASES = {
   idle: "ready", resetting: "ready", starting: "running", execute: "running", unholding: "running",
   holding: "stopping", aborting: "stopping", held: "held", aborted: "aborted",
