@@ -90,8 +90,9 @@ def test_a_wait_ends_with_the_part_and_one_that_slips_in_after_it_is_named(capfd
 
 def test_only_a_unit_that_ran_before_counts_as_failed(monkeypatch):
     monkeypatch.setattr(services, "_SETTLE_S", 0)
-    monitor, collector, controller = services.OF_A_RELEASE
+    screen, monitor, collector, controller = services.OF_A_RELEASE
     states = {
+        screen: itertools.repeat("inactive"),
         monitor: itertools.chain(["active"], itertools.repeat("activating")),
         collector: itertools.repeat("activating"),
         controller: itertools.repeat("inactive"),

@@ -32,7 +32,7 @@ def test_systemd_has_nothing_to_say_against_the_units(tmp_path):
     assert [line for line in said.splitlines() if "heavyspot" in line] == []
 
 
-@pytest.mark.parametrize("name", ["heavyspot", "heavyspot-monitor", "heavyspot-collector"])
+@pytest.mark.parametrize("name", ["heavyspot", "heavyspot-screen", "heavyspot-monitor", "heavyspot-collector"])
 def test_exposure_is_rated_at_3_5_or_lower(name):
     said = tool("systemd-analyze", "security", "--offline=true", CHECKOUT / f"systemd/{name}.service")
     assert float(re.search(r"Overall exposure level .*: (\d+\.\d)", said)[1]) <= 3.5
