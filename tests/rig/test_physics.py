@@ -81,7 +81,7 @@ def test_the_judge_counts_a_run_past_the_trip_level_and_a_placer_in_the_way():
     assert len(rig.judge.unsafe) == 1
     rig.grbl.feed(b"$X\nG0 X915\n")
     rig.advance_to(5)
-    assert "placer" in rig.judge.unsafe[1]
+    assert "tool was at the rotor" in rig.judge.unsafe[1]
     assert not rig.judge.truth()["within_tolerance"]
 
 
