@@ -1,5 +1,6 @@
 import os
 import pty
+import select
 import shlex
 import signal
 import subprocess
@@ -98,7 +99,8 @@ def test_a_pi_5_gets_no_esc_and_its_relay_gets_a_permit(answer):
 
 def on_a_terminal(*arguments):
     keyboard, terminal = pty.openpty()
-    command = [BIN / "heavyspot", "init", *arguments]
+    # A test run that was started in the background ignores Ctrl-C, and so would its children.
+    command = ["env", "--default-signal=INT", BIN / "heavyspot", "init", *arguments]
     process = subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal)
     os.close(terminal)
     return process, os.fdopen(keyboard, "r+b", buffering=0)
@@ -107,6 +109,7 @@ def on_a_terminal(*arguments):
 def read_until(keyboard, words):
     seen = b""
     while words not in seen:
+        assert select.select([keyboard], [], [], 60)[0], seen
         seen += keyboard.read(4096)
     return seen.decode(errors="replace")
 
