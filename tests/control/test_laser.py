@@ -1,8 +1,8 @@
+import re
 import shutil
 
 import numpy as np
 import pytest
-from pydantic import ValidationError
 
 from heavyspot.config.setup import load_setup
 from heavyspot.control.batch import run_batch
@@ -293,9 +293,12 @@ def test_a_batch_halts_after_repeated_failures(make_bench):
     assert bench.said("alarm")[-1]["code"] == "batch-halted"
 
 
-def test_a_grade_needs_a_calibrated_stand():
-    with pytest.raises(ValidationError, match="coefficients"):
-        example_setup("laser-cell", recipe={"coefficients": []})
+def test_a_grade_needs_a_calibrated_stand(tmp_path):
+    shutil.copytree(find_example("laser-cell").folder, tmp_path, dirs_exist_ok=True)
+    recipe = tmp_path / "recipe.toml"
+    recipe.write_text(re.sub(r"\[\[coefficients\]\]\n(.+\n)+", "", recipe.read_text()))
+    with pytest.raises(InputError, match=r"recipe\.toml.*coefficients"):
+        load_setup(tmp_path / "stand.toml")
 
 
 def test_a_burning_speed_at_a_critical_speed_that_the_stand_finds_fails_the_part_unburnt(make_bench):
