@@ -30,7 +30,7 @@ lint: .venv/installed-dev
 
 BENCHMARKS := closed_loop.py 'closed_loop.py --rough' machines.py ramps.py chip_select.py production.py \
 	'production.py --rough' solvers.py recordings.py live_service.py long_service.py firmware.py subscribers.py \
-	screen.py monitor.py detector.py
+	board_phase.py screen.py monitor.py detector.py
 
 # One missed target must not cost the figures of all that follow it.
 bench: .venv/installed-dev .peers/hsbalance/installed .peers/pyprb/installed emulator
