@@ -135,7 +135,10 @@ def test_leaving_writes_nothing(tmp_path, status):
     with keyboard:
         keyboard.write(b"1\n")
         read_until(keyboard, b"[manual]: ")
-        keyboard.write(b"\x04") if status == 2 else process.send_signal(signal.SIGINT)
+        if status == 130:
+            process.send_signal(signal.SIGINT)
+        # Python sees a signal that comes between the prompt and its read only once that read returns.
+        keyboard.write(b"\x04" if status == 2 else b"\n")
         assert "Traceback" not in read_until(keyboard, b"Nothing was written")
         assert (process.wait(), list(tmp_path.iterdir())) == (status, [])
 

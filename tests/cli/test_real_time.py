@@ -49,7 +49,7 @@ def test_a_plain_subscriber_follows_a_live_fan_to_its_verdict(tmp_path):
 
     assert (part["verdict"], part["truth"]["within_tolerance"], part["truth"]["unsafe_events"]) == ("pass", True, 0)
     assert (heard["part"][0]["serial"], heard["part"][0]["verdict"]) == ("demo-1", "pass")
-    assert heard.keys() == {"state", "reading", "action", "part", "heartbeat"}
+    assert heard.keys() == {"state", "reading", "action", "part", "heartbeat", "unbalance"}
     for messages in heard.values():
         assert [message["seq"] - messages[0]["seq"] for message in messages] == list(range(len(messages)))
         assert {(message["v"], message["stand"], message["boot"]) for message in messages} == {
